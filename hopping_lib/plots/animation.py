@@ -149,25 +149,25 @@ def gif(runs: Mapping[str, Trace], hops: int, note: str = "") -> bytes:
     hops : int
         The last hop to show. Long stretches without a move are cut short.
     note : str, optional
-        Up to two lines of small print at the bottom.
+        Up to two lines at the bottom.
 
     Returns
     -------
     bytes
         A GIF that repeats.
     """
-    figure = Figure((4.1 * len(runs), 5.05), dpi=100)
+    figure = Figure((4.1 * len(runs), 5.2), dpi=100)
     figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
-    margins = {"left": 0.025, "right": 0.975, "bottom": 0.14, "top": 0.885, "wspace": 0.07}
+    margins = {"left": 0.025, "right": 0.975, "bottom": 0.16, "top": 0.885, "wspace": 0.07}
     axes = figure.subplots(1, len(runs), squeeze=False, gridspec_kw=margins)[0]
     landscape = next(iter(runs.values())).landscape
     grid = terrain.sample(landscape)
     for ax, title in zip(axes, runs, strict=True):
         terrain.contour(landscape, ax).set(xlabel="", ylabel="", xticks=[], yticks=[])
-        ax.set_title(style.literal(title), pad=27, fontsize=12)
-    legend(figure, loc="lower center", bbox_to_anchor=(0.5, 0.07))
-    figure.text(0.5, 0.015, style.literal(note), ha="center", fontsize=8.5)
+        ax.set_title(style.literal(title), pad=27, fontsize=13)
+    legend(figure, loc="lower center", bbox_to_anchor=(0.5, 0.088))
+    figure.text(0.5, 0.015, style.literal(note), ha="center", fontsize=10)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
 
