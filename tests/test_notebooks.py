@@ -15,7 +15,7 @@ from hopping_lib.commands.catalogue import select
 from hopping_lib.commands.report import read_records
 from hopping_lib.replication import paths
 
-NOTEBOOKS = sorted(p for p in paths.notebooks().rglob("*.ipynb") if "checkpoint" not in p.name)
+NOTEBOOKS = sorted(p for p in paths.notebooks().glob("*/**/*.ipynb") if "checkpoint" not in p.name)
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def out(tmp_path_factory):
     done = subprocess.run([*command, "--out", "out"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "\r" not in done.stderr
-    assert len(done.stdout.splitlines()) == len(select()) + 2
+    assert len(done.stdout.splitlines()) == len(select(tour=True)) + 2
     return folder / "out"
 
 
@@ -58,5 +58,5 @@ def test_the_numbers_of_each_work(out, name):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
-def test_notebooks_are_stored_without_outputs(path):
+def test_all_notebooks_but_the_tour_are_stored_without_outputs(path):
     assert not any(cell.get("outputs") for cell in json.loads(path.read_bytes())["cells"])

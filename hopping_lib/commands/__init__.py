@@ -6,6 +6,7 @@
 ``catalogue``  the notebooks, their parameters and the files that they promise
 ``runner``     runs one notebook, and publishes its outputs only if all are there
 ``report``     the pages of ``figures/``, from the record that each notebook leaves
+``tour``       keeps the outputs of the tour in its notebook
 ``teach``      the commands for assignments
 ``kernel``     the Jupyter kernel that notebooks run in
 =============  ===================================================================

@@ -15,6 +15,8 @@ WORKS = {
     "pinball": "Buggy Pinball",
     "explore": "Beyond the papers",
 }
+#: The notebook that belongs to no work, and makes no files.
+TOUR = "start_here"
 
 
 class Notebook(NamedTuple):
@@ -33,8 +35,8 @@ class Notebook(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Such as ``skipping/fig1_path``."""
-        return f"{self.work}/{self.path.stem}"
+        """Such as ``skipping/fig1_path``, or ``start_here``."""
+        return f"{self.work}/{self.path.stem}" if self.work in WORKS else self.path.stem
 
 
 def read(path: Path) -> Notebook:
@@ -58,15 +60,23 @@ def read(path: Path) -> Notebook:
     return Notebook(path, title, parameters, outputs, minutes)
 
 
-def select(only: Sequence[str] = ()) -> list[Notebook]:
-    """Return the notebooks that ``only`` names: by work, name, output, a name's start or path."""
+def select(only: Sequence[str] = (), tour: bool = False) -> list[Notebook]:
+    """Return the notebooks that ``only`` names: by work, name, output, a name's start or path.
+
+    With ``tour`` that notebook is among them. It takes no parameters, so that its stored outputs
+    are always those of the values in its cells.
+    """
     found = (read(p) for work in WORKS for p in sorted((paths.notebooks() / work).glob("*.ipynb")))
     notebooks = [notebook for notebook in found if notebook.outputs]
+    tour_path = paths.notebooks() / f"{TOUR}.ipynb"
+    if tour and tour_path.is_file():
+        notebooks.append(read(tour_path)._replace(parameters={}))
     chosen: dict[Path, Notebook] = {}
     for typed in only:
         if typed.endswith(".ipynb") and Path(typed).is_file():
-            matches = [read(Path(typed).resolve())]
-            if matches[0].work not in WORKS:
+            path = Path(typed).resolve()
+            matches = [notebook for notebook in notebooks if notebook.path == path] or [read(path)]
+            if matches[0] not in notebooks and matches[0].work not in WORKS:
                 raise ValueError(f"{typed} must be in a folder named one of: {', '.join(WORKS)}")
         else:
             wanted = typed.lower().strip("/").removeprefix("notebooks/").removesuffix(".ipynb")
@@ -79,6 +89,8 @@ def select(only: Sequence[str] = ()) -> list[Notebook]:
 
 
 def _aliases(notebook: Notebook) -> set[str]:
+    if notebook.name == TOUR:
+        return {TOUR, "tour"}
     stems = {notebook.path.stem, *(Path(file).stem for file in notebook.outputs)}
     stems |= {stem.partition("_")[0] for stem in stems} | set(notebook.outputs)
     return {notebook.work, *stems, *(f"{notebook.work}/{stem}" for stem in stems)}

@@ -66,7 +66,7 @@ def _output_folder(given: Path | None) -> Path:
 
 def reproduce(arguments: argparse.Namespace) -> int:
     """Run the chosen notebooks and write the report; return the exit code."""
-    notebooks = catalogue.select(arguments.only)
+    notebooks = catalogue.select(arguments.only, tour=True)
     parameters = catalogue.parameters(arguments.p, notebooks)
     profile = parameters.pop("profile", arguments.profile)
     checks.choice("profile", profile, PROFILES)
@@ -79,7 +79,9 @@ def reproduce(arguments: argparse.Namespace) -> int:
         _print_cost(notebooks, cluster or cores)
     if arguments.list:
         for notebook in notebooks:
-            print(f"{notebook.name}: {notebook.title}\n    -p {', '.join(notebook.parameters)}")
+            print(f"{notebook.name}: {notebook.title}")
+            if notebook.parameters:
+                print(f"    -p {', '.join(notebook.parameters)}")
         return 0
 
     from hopping_lib.commands.report import write_report
@@ -108,7 +110,7 @@ def reproduce(arguments: argparse.Namespace) -> int:
                 print(line, flush=True)
         finally:
             runner.stop()
-    if len(failures) < len(notebooks):
+    if any(notebook.outputs and not job.exception() for job, notebook in jobs.items()):
         print(f"Report: {write_report(out)}")
     if failures:
         raise RuntimeError("\n".join(failures))

@@ -14,6 +14,7 @@ from typing import Any
 import papermill
 from jupyter_client.manager import KernelManager
 
+from hopping_lib.commands import tour
 from hopping_lib.commands.catalogue import Notebook
 from hopping_lib.experiments.files import replacing
 from hopping_lib.replication.settings import EXECUTED, RECORD, VARIABLE, Settings
@@ -96,6 +97,7 @@ class Runner:
                 raise NotebookError(f"{notebook.name} failed {where}: {error}. {words}") from None
             given.pop("profile", None)
             self._publish(notebook, Path(staging), given)
+        tour.keep(notebook, self.out)
 
     def stop(self) -> None:
         """Kill every running notebook. Finished cells are in the store already."""
