@@ -19,7 +19,7 @@ from hopping_lib import checks
 from hopping_lib.engine.compiler import Vector, inline
 from hopping_lib.engine.elementary import cos, exp, sin, sin_pi
 from hopping_lib.engine.formula import Formula, lanewise
-from hopping_lib.engine.lanes import sqrt, where
+from hopping_lib.engine.lanes import Real, sqrt, where
 from hopping_lib.landscapes.base import Landscape
 
 _JAMIL = "Jamil and Yang (2013), A literature survey of benchmark functions"
@@ -64,18 +64,23 @@ def _levy(x: Vector, g: Vector, p: Vector) -> float:
 @inline
 def _alpha(i: int, stretch: float) -> float:
     """Return 1 for the first ten variables, ``stretch`` for the next ten, and so on."""
-    twenties = (i + 0.5) * 0.05  # an integer remainder would be taken one variable at a time
+    # A remainder, or the float of a 64-bit integer, would be taken one variable at a time.
+    twenties = (np.int32(i) + 0.5) * 0.05
     return stretch if twenties - np.floor(twenties) > 0.5 else 1.0
+
+
+@inline
+def _rippled(z: Real, amplitude: float) -> Real:
+    return z**2 + 2 * amplitude * sin_pi(z) ** 2
 
 
 @lanewise
 def _rastrigin(x: Vector, g: Vector, p: Vector) -> float:
     amplitude, stretch, total = p[0], p[1], 0.0
     for i in range(g.size):
-        g[i] = sin_pi(_alpha(i, stretch) * x[i])
+        g[i] = _rippled(_alpha(i, stretch) * x[i], amplitude)
     for i in range(x.size):
-        z = _alpha(i, stretch) * x[i]
-        total += z**2 + 2 * amplitude * (g[i] if g.size else sin_pi(z)) ** 2
+        total += g[i] if g.size else _rippled(_alpha(i, stretch) * x[i], amplitude)
     for i in range(g.size):
         alpha = _alpha(i, stretch)
         g[i] = 2 * alpha * (alpha * x[i] + pi * amplitude * sin_pi(2 * alpha * x[i]))

@@ -23,7 +23,7 @@ from hopping_lib.engine.ledger import Ledger, fill_uniform, finish, next_run, re
 from hopping_lib.engine.objective import BLOCK, COMPLETED, Objective, running
 from hopping_lib.engine.problem import Problem
 from hopping_lib.engine.references import by_reference
-from hopping_lib.engine.vectors import clip, copy
+from hopping_lib.engine.vectors import clip
 from hopping_lib.methods.schedule import SURVEY, planned_rounds, relief
 
 _level = partial(checks.number, low=0, high=1e300)
@@ -58,9 +58,9 @@ def _offer_neighbours(objective: Objective, s: Walk, first: int, n: int) -> None
 
 @kernel
 def _walk(objective: Objective, ledger: Ledger, s: Walk, rng: Generator) -> None:
-    tally, x, y, level = objective.tally, s.x, s.y, s.level
+    tally, x, level = objective.tally, s.x, s.level
     fx = start(objective, ledger, x, rng)
-    unit = relief(objective, s.survey, y, rng) if s.survey.size else 1.0
+    unit = relief(objective, s.survey, s.y, rng) if s.survey.size else 1.0
     record(objective, ledger, x, fx, True)
     rejected = offered = taken = 0  # rounds in a row; neighbours of x
     while running(objective) and tally.nit < s.rounds:
@@ -73,15 +73,15 @@ def _walk(objective: Objective, ledger: Ledger, s: Walk, rng: Generator) -> None
             wanted = WIDTH + rejected if computes_ahead(objective) else 1
             offered, taken = min(wanted, BLOCK - draw), 0
             _offer_neighbours(objective, s, draw, offered)
-        pick(objective, taken, y)
-        fy, tolerated = take(objective, taken), unit * level
+        fy, y = take(objective, taken), objective.block.points[:, taken]
+        tolerated = unit * level
         taken, rejected = taken + 1, rejected + 1
         # V < exp(−Δ/T) is Δ < −T·log V. No float V passes beyond 40·T, so none is drawn there.
         if s.metropolis and 0 < fy - fx < 40 * tolerated:
             tolerated *= rng.standard_exponential()
         accepted = fy <= fx or fy - fx < tolerated
         if accepted:
-            copy(y, x)
+            pick(objective, taken - 1, x)
             fx, rejected, offered = fy, 0, taken
         record(objective, ledger, y, fy, accepted)
     finish(objective, ledger, x, fx, COMPLETED)

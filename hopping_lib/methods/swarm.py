@@ -25,7 +25,8 @@ from hopping_lib.engine.references import by_reference
 from hopping_lib.engine.vectors import copy
 from hopping_lib.methods.schedule import planned_rounds
 
-#: How many particles are moved before they are evaluated. A new leader sends the rest back.
+#: How many particles are moved before they are evaluated. A new leader sends the rest back,
+#: so a whole block moves only after a round that had none.
 _AHEAD = 16
 
 
@@ -87,25 +88,27 @@ def _offer_moves(objective: Objective, s: Swarm, first: int, n: int) -> None:
 
 
 @kernel
-def _move(objective: Objective, s: Swarm, first: int) -> int:
+def _move(objective: Objective, s: Swarm, first: int, ahead: int) -> int:
     """Move some particles, from ``first`` on, until one takes the lead; return how many.
 
     A batched function has counted the whole block by then, so all of its particles move.
     """
     points = objective.block.points
-    n = min(BLOCK if objective.control.batched else _AHEAD, s.own_value.size - first)
+    n = min(BLOCK if objective.control.batched else ahead, s.own_value.size - first)
     _offer_moves(objective, s, first, n)
     best = objective.tally.best
     for j in range(n):
         p, value = first + j, take(objective, j)
-        for i in range(len(points)):
-            s.position[i, p], s.velocity[i, p] = points[i, j], s.new_velocity[i, j]
         if value < s.own_value[p]:  # lines 11 and 12
             s.own_value[p] = value
             for i in range(len(points)):
                 s.own_best[i, p] = points[i, j]
         if value < best:
-            return j + 1
+            n = j + 1
+            break
+    for i in range(len(points)):
+        copy(points[i], s.position[i, first : first + n])
+        copy(s.new_velocity[i], s.velocity[i, first : first + n])
     return n
 
 
@@ -114,11 +117,13 @@ def _fly(objective: Objective, ledger: Ledger, s: Swarm, rng: Generator) -> None
     tally, leader = objective.tally, objective.leader
     _release(objective, ledger, s, rng)
     record(objective, ledger, leader, tally.best, True)
+    ahead = _AHEAD
     while running(objective) and tally.nit < s.rounds:
         before, moved = tally.best, 0
         fill_uniform(ledger, s.draws, s.own_value.size)
         while moved < s.own_value.size:
-            moved += _move(objective, s, moved)
+            moved += _move(objective, s, moved, ahead)
+        ahead = _AHEAD if tally.best < before else BLOCK
         record(objective, ledger, leader, tally.best, tally.best < before)
     finish(objective, ledger, leader, tally.best, COMPLETED)
 
