@@ -16,6 +16,7 @@ from hopping_lib.replication.study import Study
 from hopping_lib.replication.verdicts import MIN_RUNS, POINTS, TIE
 
 DIMENSIONS = (1, 2, 3, 4, 5)
+_CHEAP = (1, 2)  # with these numbers of variables, a run takes a fraction of a second
 #: The default profile's runs in Table 4.2. Forty show that a rate is within 10 points of 100%.
 #: Rows in which the thesis tells the methods apart get enough to show a tie at 100% among many
 #: checks. Langermann's is the closest contest, and its runs are the cheapest.
@@ -60,7 +61,7 @@ class Experiment:
         self.landscapes = study.vary("landscapes", self._sized(landscapes, usual, usual), usual)
         for name in self.landscapes:
             checks.choice("landscape", name, LANDSCAPES)
-        self.variables = self._sized(variables, [2], [1, 2], DIMENSIONS)
+        self.variables = self._sized(variables, [2], _CHEAP, DIMENSIONS)
         self.rows = [(name, d) for name, d in self._rows(DIMENSIONS) if d in self.variables]
         if not self.rows:
             raise ValueError(f"Table 4.2 has no row of {self.landscapes} with {variables=}")
@@ -121,7 +122,8 @@ class Experiment:
         else:
             telling = _LANGERMANN_RUNS if name == "langermann" else _TELLING_RUNS
             quick, default = 1, telling if printed_leads()[name, variables] >= TIE else _PLAIN_RUNS
-        return self.study.size(self.runs, quick=quick, default=default, full=max(default, TRIALS))
+        full = max(default, TRIALS) if variables in _CHEAP else TRIALS
+        return self.study.size(self.runs, quick=quick, default=default, full=full)
 
     def _measure(self, wanted: list[tuple[str, int, float]]) -> pd.DataFrame:
         """Return the scores of some rows, each at a share of its rounds, running none twice."""

@@ -38,6 +38,9 @@ SCRIPT_LIMITS = {
     "sphere": 100.0,
 }
 LANDSCAPES = tuple(SCRIPT_LIMITS)
+#: Sums of squares, which no rounding takes below 0. A swarm ends at its best point, so once that is
+#: exactly 0 its further rounds can change nothing, and they are not computed.
+_NEVER_NEGATIVE = ("rastrigin", "sphere")
 ROW = ["landscape", "variables"]
 DIFFERENCES = (
     Difference(
@@ -145,10 +148,13 @@ def cells(name: str, variables: int, runs: int, share: float = 1.0) -> list[dict
     """Return the five cells that serve a row under both protocols: only PSO is run twice."""
     common = {"landscape": problem(name, variables), "variables": variables, "runs": runs}
     variants = [*((method, "both") for method in METHODS[:3]), *(("pso", p) for p in PROTOCOLS)]
-    return [
-        common | {"share": share, "protocol": p, "options": options(name, variables, m, p, share)}
-        for m, p in variants
-    ]
+    found = []
+    for method, protocol in variants:
+        settings = options(name, variables, method, protocol, share)
+        if method == "pso" and name in _NEVER_NEGATIVE:
+            settings["target"] = 0.0
+        found.append(common | {"share": share, "protocol": protocol, "options": settings})
+    return found
 
 
 def equal_cells(name: str, variables: int, runs: int, evaluations: int) -> list[dict[str, Any]]:

@@ -19,9 +19,16 @@ from hopping_lib.replication.published import published
 from hopping_lib.replication.verdicts import MIN_RUNS, PROTOCOLS, printed_rate
 
 
-def outcomes(runs: pd.DataFrame, cell: Mapping[str, Any]) -> dict[str, Vector]:
-    """Keep each run's last and best value; the ``extra`` of `Study.run`."""
-    return {"last": runs.final_fun.to_numpy(), "best": runs.fun.to_numpy()}
+def outcomes(runs: pd.DataFrame, cell: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep each run's last and best value; the ``extra`` of `Study.run`.
+
+    A swarm that ends early at its target is charged for all its rounds, as in the thesis.
+    """
+    found, given = {"last": runs.final_fun.to_numpy(), "best": runs.fun.to_numpy()}, cell["options"]
+    if "target" in given:
+        released = 1 if given.get("start") == "point" else given["particles"]
+        found["nfev"] = float(released + given["rounds"] * given["particles"])
+    return found
 
 
 def score(results: pd.DataFrame, state: str = "last") -> pd.DataFrame:
