@@ -11,6 +11,8 @@ from scipy import optimize, stats
 import hopping_lib as hl
 from hopping_lib.replication import pinball as thesis
 from hopping_lib.replication import published
+from hopping_lib.replication.pinball.protocols import cells
+from hopping_lib.replication.pinball.scores import outcomes
 from hopping_lib.runs.batch import Batch
 from hopping_lib.runs.task import make_task
 
@@ -195,6 +197,21 @@ def test_a_share_shortens_every_schedule_alike():
         for method in thesis.METHODS
     }
     assert rounds == {"pinball": 340, "annealing": 2450, "threshold": 2550, "pso": 43}
+
+
+@pytest.mark.parametrize("name", ["rastrigin", "sphere"])
+@pytest.mark.parametrize("swarm", [3, 4], ids=thesis.PROTOCOLS)
+def test_a_swarm_that_ends_at_zero_scores_as_if_it_had_flown_on(name, swarm):
+    given = cells(name, 1, 1)[swarm]
+    given["options"] |= {"rounds": 30_000, "particles": 20}
+    whole = {key: value for key, value in given["options"].items() if key != "target"}
+    short, long = (
+        hl.repeat(given["landscape"], runs=2, seed=0, workers=1, **options)
+        for options in (given["options"], whole)
+    )
+    assert short.nfev.sum() < long.nfev.sum()
+    found = outcomes(short, given)
+    assert found["last"].tolist() == long.final_fun.tolist() and found["nfev"] == long.nfev.mean()
 
 
 def cell(method, last, protocol="both"):
