@@ -101,6 +101,28 @@ def test_parameters_kernel_store_and_failures(project, tmp_path, monkeypatch, ca
     assert (out / "explore/result.csv").read_text() == fresh
 
 
+def test_a_smaller_profile_keeps_nothing_of_a_larger_one(project, capsys):
+    more = """
+study.leave_to_full("the <b> table")
+if profile == "full":
+    study.table(table, "more", "Only at full size.")
+"""
+    project("mine", GOOD + more, ["result.csv"])
+    out = paths.notebooks() / "out"
+    assert reproduce("--profile", "full") == 0
+    assert "from the **full** profile, seed 0.\n" in (out / "README.md").read_text()
+    assert len(list(out.glob("explore/more.*"))) == 3 and "Left to" not in capsys.readouterr().out
+
+    (out / "explore/notes.md").write_text("Mine.")
+    assert reproduce() == 0
+    assert not list(out.glob("explore/more.*")) and (out / "explore/notes.md").exists()
+    front = (out / "README.md").read_text()
+    assert "**default** profile, seed 0. Left to the full profile: the &lt;b> table;" in front
+    left, agreement = capsys.readouterr().out.splitlines()[-2:]
+    assert left.startswith("Left to --profile full: the <b> table")
+    assert agreement == "No cell could be checked. Not in the committed full run: 1."
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

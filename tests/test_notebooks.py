@@ -25,7 +25,10 @@ def out(tmp_path_factory):
     done = subprocess.run([*command, "--out", "out"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr and "\r" not in done.stderr
-    assert len(done.stdout.splitlines()) == len(select(tour=True)) + 2
+    *progress, left, agreement = done.stdout.splitlines()
+    assert len(progress) == len(select(tour=True)) + 2, done.stdout
+    assert left.startswith("Left to --profile full")
+    assert re.match(r"([\d,]+) of \1 cells agree with the committed full run", agreement)
     return folder / "out"
 
 

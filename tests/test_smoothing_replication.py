@@ -27,9 +27,13 @@ def test_the_profiles():
     printed = rows.chosen_rows(rows.TABLES)
     pd.testing.assert_frame_equal(printed, rows.printed_rows(rows.TABLES))
     full = rows.plan(printed, "full")
-    assert full.protocol.value_counts().tolist() == [264, 264] and (full.runs == 1000).all()
+    assert full.protocol.value_counts().tolist() == [264, 264]
+    assert full.groupby("protocol").runs.min().to_dict() == {
+        "as published": 1000,
+        "as described": 200,
+    }
     default = rows.plan(printed, "default")
-    assert (default.protocol == "as published").sum() == 264 and default.runs.min() == 20
+    assert default.protocol.value_counts().tolist() == [264, 264] and default.runs.min() == 20
     assert rows.plan(rows.printed_rows(17), "default", 7).runs.tolist() == [7] * 36
 
 

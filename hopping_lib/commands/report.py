@@ -1,6 +1,7 @@
 """The report: a front page, and a page for each work, from the record that each notebook leaves."""
 
 import collections
+import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,6 +32,7 @@ _ADDED = {
     "finding": {"front": False},
     "claim": {"reading": "", "quantifier": "", "revised": [], "ground": verdicts.DOCUMENTED},
 }
+_MORE_RUNS = "more runs in each cell, which decide more checks"
 _OLD_RULE = (
     "Its verdicts come from a record of format 1, whose rule let a claim about every case survive "
     "a counterexample. Run the notebook again for the present rule."
@@ -50,8 +52,32 @@ def read_records(folder: Path) -> list[Record]:
             raise ValueError(f"{path} is damaged; delete it, or run its notebook again") from None
         if later:
             raise ValueError(f"{path} has format {record['format']}; upgrade hopping-lib")
-        records.append({"changed": []} | record)
+        records.append({"changed": [], "left": []} | record)
     return records
+
+
+def recorded_files(record: Path) -> set[str]:
+    """Return the names of the figures and tables in a record; none if it cannot be read."""
+    files = set()
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        for item in json.loads(record.read_text(encoding="utf-8"))["items"]:
+            if item["kind"] == "figure":
+                stem = Path(item["file"]).stem
+                files |= {item["file"], f"{stem}.pdf", f"{stem}.csv"}
+            elif item["kind"] == "table":
+                files |= {f"{item['name']}.{kind}" for kind in ("csv", "md", "tex")}
+    return {name for name in files if Path(name).name == name}
+
+
+def left_to_full(out: Path) -> list[str]:
+    """Return what the notebooks in ``out`` that ran at a smaller profile left to the full one."""
+    return _left([record for work in WORKS for record in read_records(out / work)])
+
+
+def _left(records: list[Record]) -> list[str]:
+    if all(record["profile"] == "full" for record in records):
+        return []
+    return [*(what for record in records for what in record["left"]), _MORE_RUNS]
 
 
 def check_pages(out: Path) -> None:
@@ -89,7 +115,7 @@ def _caveat(record: Record) -> str:
 
 
 def _front_page(works: dict[str, list[Record]]) -> Iterator[str]:
-    yield from (f"# {_TITLE}", _INTRODUCTION, _verdict_counts(works))
+    yield from (f"# {_TITLE}", _INTRODUCTION, _sizes(works), _verdict_counts(works))
     for work, records in works.items():
         yield f"## {WORKS[work]}"
         yield from (_finding(item) for item in _items(records, "finding") if item["front"])
@@ -104,6 +130,26 @@ def _front_page(works: dict[str, list[Record]]) -> Iterator[str]:
     yield from ("## How a verdict is reached", verdicts.RULE, "## Versions")
     used = (record["versions"] for records in works.values() for record in records)
     yield from dict.fromkeys(", ".join(f"{k} {v}" for k, v in each.items()) + "." for each in used)
+
+
+def _sizes(works: dict[str, list[Record]]) -> str:
+    """Say which profile and seed each part of the report comes from."""
+    parts = collections.defaultdict(list)
+    for work, records in works.items():
+        sizes = [
+            f"the **{record['profile']}** profile, seed {record['seed']}" for record in records
+        ]
+        if len(set(sizes)) == 1:
+            parts[sizes[0]].append(f"*{WORKS[work]}*")
+        else:
+            for size, record in zip(sizes, records, strict=True):
+                parts[size].append(f"`{record['notebook']}`")
+    if len(parts) == 1:
+        text = f"Every number of ours here is from {next(iter(parts))}."
+    else:
+        text = " ".join(f"From {size}: {', '.join(names)}." for size, names in parts.items())
+    left = _left([record for records in works.values() for record in records])
+    return text + (f" Left to the full profile: {tables.escape('; '.join(left))}." if left else "")
 
 
 def _verdict_counts(works: dict[str, list[Record]]) -> str:

@@ -64,6 +64,19 @@ def _output_folder(given: Path | None) -> Path:
     return out
 
 
+def _print_comparison(cell_files: dict[str, Path]) -> None:
+    """Say how the cells in some notebooks' files stand to those of the committed full run."""
+    import pandas as pd
+
+    from hopping_lib.replication.full_run import comparison, summaries
+
+    found = {name: path for name, path in cell_files.items() if path.is_file()}
+    if found:
+        cells = [summaries.read_csv(path).assign(notebook=name) for name, path in found.items()]
+        compared = comparison.compare(pd.concat(cells, ignore_index=True))
+        print(*comparison.in_words(compared), sep="\n")
+
+
 def reproduce(arguments: argparse.Namespace) -> int:
     """Run the chosen notebooks and write the report; return the exit code."""
     notebooks = catalogue.select(arguments.only, tour=True)
@@ -84,7 +97,7 @@ def reproduce(arguments: argparse.Namespace) -> int:
                 print(f"    -p {', '.join(notebook.parameters)}")
         return 0
 
-    from hopping_lib.commands.report import write_report
+    from hopping_lib.commands.report import left_to_full, write_report
     from hopping_lib.commands.runner import NotebookError, Runner
 
     # Starting and drawing use one core, so notebooks overlap: quick ones take a core each, and
@@ -112,6 +125,9 @@ def reproduce(arguments: argparse.Namespace) -> int:
             runner.stop()
     if any(notebook.outputs and not job.exception() for job, notebook in jobs.items()):
         print(f"Report: {write_report(out)}")
+        if profile != "full" and (left := left_to_full(out)):
+            print(f"Left to --profile full: {'; '.join(left)}.")
+        _print_comparison({notebook.name: runner.cells_file(notebook) for notebook in notebooks})
     if failures:
         raise RuntimeError("\n".join(failures))
     return 0

@@ -16,8 +16,9 @@ from jupyter_client.manager import KernelManager
 
 from hopping_lib.commands import tour
 from hopping_lib.commands.catalogue import Notebook
+from hopping_lib.commands.report import recorded_files
 from hopping_lib.experiments.files import replacing
-from hopping_lib.replication.settings import EXECUTED, RECORD, VARIABLE, Settings
+from hopping_lib.replication.settings import CELLS, EXECUTED, RECORD, VARIABLE, Settings
 from hopping_lib.runs.progress import UNATTENDED
 
 # Whatever a kernel prints, from Python or from C, also goes straight to its log: a kernel that dies
@@ -68,6 +69,7 @@ class Runner:
         executed = self.out / EXECUTED / f"{notebook.name}.ipynb"
         executed.parent.mkdir(parents=True, exist_ok=True)
         executed.unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        self.cells_file(notebook).unlink(missing_ok=True)
         log = executed.with_suffix(".log")
         begun: list[int] = []  # the length of the log as each cell began
         with (
@@ -98,6 +100,10 @@ class Runner:
             given.pop("profile", None)
             self._publish(notebook, Path(staging), given)
         tour.keep(notebook, self.out)
+
+    def cells_file(self, notebook: Notebook) -> Path:
+        """Return where the summaries of a notebook's cells are, if it has run any."""
+        return self.out / EXECUTED / f"{notebook.name}.{CELLS}"
 
     def stop(self) -> None:
         """Kill every running notebook. Finished cells are in the store already."""
@@ -130,11 +136,18 @@ class Runner:
         if missing:
             raise NotebookError(f"{notebook.name} ran, but no cell made {', '.join(missing)}")
         files = {path.name: path.read_bytes() for path in staging.iterdir()}
+        if CELLS in files:
+            self.cells_file(notebook).write_bytes(files.pop(CELLS))
+        folder, record_name = self.out / notebook.work, f"{notebook.path.stem}.record.json"
+        # What only an earlier run made, perhaps a larger one, would pass for this one's.
+        outdated = recorded_files(folder / record_name) - files.keys() if RECORD in files else ()
         if RECORD in files:
             about = {"notebook": notebook.path.stem, "title": notebook.title}
             record = about | {"parameters": parameters} | json.loads(files.pop(RECORD))
             text = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
-            files[f"{notebook.path.stem}.record.json"] = text.encode()
+            files[record_name] = text.encode()
         for name, content in files.items():
-            with replacing(self.out / notebook.work / name) as file:
+            with replacing(folder / name) as file:
                 file.write(content)
+        for name in outdated:
+            (folder / name).unlink(missing_ok=True)

@@ -7,6 +7,7 @@
 ``agreement``  counts of the rows that agree with a printed table
 ``tables``     CSV, Markdown and LaTeX
 ``published``  the papers' tables
+``full_run``   our own full run's summaries, against which a later run is tested
 ``settings``   what ``hopping reproduce`` tells a notebook
 ``paths``      where the notebooks and their outputs are
 =============  ========================================================================

@@ -10,6 +10,8 @@ VARIABLE = "HOPPING_SETTINGS"
 RECORD, RECORD_FORMAT = "record.json", 2
 #: The folder, among the outputs, of executed notebooks and their kernels' logs.
 EXECUTED = ".executed"
+#: The file of a notebook's summaries of its cells, which is kept beside its executed copy.
+CELLS = "cells.csv"
 
 
 class Settings(NamedTuple):

@@ -27,7 +27,8 @@ from hopping_lib.experiments.summary import summarise
 from hopping_lib.plots import style
 from hopping_lib.replication import paths, tables, verdicts
 from hopping_lib.replication.claims import Claim, Difference
-from hopping_lib.replication.settings import PROFILES, RECORD, RECORD_FORMAT, Settings
+from hopping_lib.replication.full_run import summaries
+from hopping_lib.replication.settings import CELLS, PROFILES, RECORD, RECORD_FORMAT, Settings
 from hopping_lib.runs.task import make_task
 
 T = TypeVar("T")
@@ -77,14 +78,22 @@ class Study:
             "runs": 0,
             "cpu_seconds": 0.0,
             "changed": [],
+            "left": [],
             "items": [],
         }
+        self._summaries: list[dict[str, Any]] = []
         style.use()
 
     def size(self, given: T | None = None, *, quick: T, default: T, full: T) -> T:
         """Return a parameter if it was given, or else the profile's value for it."""
         sizes = {"quick": quick, "default": default, "full": full}
         return sizes[self.profile] if given is None else given
+
+    def leave_to_full(self, what: str) -> None:
+        """Tell the report of a smaller profile what only the full one does."""
+        if self.profile != "full" and what not in self._record["left"]:
+            self._record["left"].append(what)
+            self._save_record()
 
     def vary(self, name: str, given: T | None, paper: T) -> T:
         """Return a parameter that defines the experiment, or the paper's value if it is None.
@@ -136,6 +145,7 @@ class Study:
         tasks = [make_task(c["landscape"], **{"seed": self.seed, **c["options"]}) for c in listed]
         work = [make_cell(task, cell["runs"]) for task, cell in zip(tasks, listed, strict=True)]
         rows: dict[int, dict[str, Any]] = {}
+        summed_up: dict[int, dict[str, Any]] = {}
 
         def keep(index: int, runs: pd.DataFrame) -> None:
             cell, task = listed[index], tasks[index]
@@ -145,6 +155,8 @@ class Study:
             head = {"landscape": task.landscape.name, "dim": task.landscape.dim}
             rows[index] = {**head, "method": task.method, **labels, **summarise(runs)}
             rows[index] |= extra(runs, cell) if extra else {}
+            if self.settings.out:
+                summed_up[index] = summaries.summarise_cell(task, runs)
             self._record["cells"] += 1
             self._record["runs"] += len(runs)
             self._record["cpu_seconds"] += float(runs.seconds.sum())
@@ -153,6 +165,9 @@ class Study:
             workers = self.settings.workers or (None if executor else loky.cpu_count())
             run_cells(work, keep, workers=workers, executor=executor, store=self._store)
         self._save_record()
+        if summed_up:
+            self._summaries += [summed_up[index] for index in range(len(listed))]
+            self._write(CELLS, summaries.to_csv(summaries.largest(pd.DataFrame(self._summaries))))
         return pd.DataFrame([rows[index] for index in range(len(listed))])
 
     def figure(

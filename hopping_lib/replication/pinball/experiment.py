@@ -71,6 +71,9 @@ class Experiment:
 
     def table(self) -> pd.DataFrame:
         """Run the rows of Table 4.2."""
+        if left := len(self._rows(DIMENSIONS)) - len(self.rows):
+            cells = left * len(protocols.METHODS)
+            self.study.leave_to_full(f"{cells} cells of the pinball thesis's Table 4.2")
         return self._measure([(name, d, 1.0) for name, d in self.rows])
 
     def by_budget(self, allowances: Any = None) -> pd.DataFrame:

@@ -39,8 +39,8 @@ SHARES_OF_THE_BOX = (0.03, 0.06, 0.12, 0.25, 0.5)
 PRICES = dict(zip(GROUPS, (0.28, 2.6, 0.18, 1.25, 0.28, 0.46), strict=True))
 #: The CPU seconds that the default profile gives an informative row, and any other.
 SECONDS = {PUBLISHED: (1.4, 0.25), DESCRIBED: (0.2, 0.2)}
-#: The default profile leaves these tables out as described; they would cost more than the rest.
-DEAREST = (5, 6, 16, 17)
+#: The full profile as described: the CPU seconds for a row, and the fewest runs that it gets.
+FULL_SECONDS, FULL_FEWEST = 8.0, 200
 SMOKE_RUNS = 3
 
 
@@ -126,22 +126,20 @@ def affordable_runs(rows: pd.DataFrame, seconds: Any) -> pd.Series:
 def plan(rows: pd.DataFrame, profile: str, runs: int | None = None) -> pd.DataFrame:
     """Return the rows under each protocol, with ``runs`` or else the profile's runs for each.
 
-    The default profile spends most on the informative rows. Given every table, it runs those in
-    `DEAREST` as published only.
+    The default profile spends most on the informative rows. The full one makes the report's 1000
+    runs, but fewer of the dear rows as described.
     """
     plans = []
     for protocol, (informative, other) in SECONDS.items():
         seconds = np.where(rows.paper_rate.between(*INFORMATIVE), informative, other)
+        full = affordable_runs(rows, FULL_SECONDS).clip(lower=FULL_FEWEST)
         counts = {
             "quick": MIN_RUNS if protocol == PUBLISHED else SMOKE_RUNS,
             "default": affordable_runs(rows, seconds),
-            "full": PAPER_RUNS,
+            "full": PAPER_RUNS if protocol == PUBLISHED else full,
         }
         plans.append(rows.assign(protocol=protocol, runs=counts[profile] if runs is None else runs))
-    planned = pd.concat(plans, ignore_index=True)
-    if profile == "default" and set(rows.table) == set(TABLES):
-        return planned[(planned.protocol == PUBLISHED) | ~planned.table.isin(DEAREST)]
-    return planned
+    return pd.concat(plans, ignore_index=True)
 
 
 def _at_radii(radii: dict[int, Any], tables: Iterable[int]) -> pd.DataFrame:

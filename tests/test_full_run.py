@@ -1,0 +1,135 @@
+"""The test of a run against the committed full run: it catches faults, and spares correct runs."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hopping_lib as hl
+from hopping_lib.methods import METHODS
+from hopping_lib.replication import Study, settings
+from hopping_lib.replication import pinball as thesis
+from hopping_lib.replication.full_run import comparison, summaries
+from hopping_lib.replication.full_run.__main__ import ship
+from hopping_lib.replication.pinball.protocols import cells as pinball_cells
+from hopping_lib.replication.skipping import experiments, protocols
+from hopping_lib.runs.task import make_task
+
+
+@pytest.fixture
+def verdict(tmp_path, monkeypatch):
+    """Return a function that runs some cells as the command would, and compares them."""
+    where = {"out": str(tmp_path), "workers": 1, "store": str(tmp_path / "store"), "fresh": True}
+    monkeypatch.setenv(settings.VARIABLE, json.dumps(where))
+
+    def run(cells):
+        Study("quick", seed=7).run(cells)
+        found = summaries.read_csv(tmp_path / settings.CELLS)
+        return comparison.compare(found.assign(notebook="mine"))
+
+    return run
+
+
+def break_method(monkeypatch, name, **fault):
+    """Make a method ignore some of its options, as a careless edit might."""
+    method = METHODS[name]
+
+    def prepare(problem, **options):
+        return method.prepare(problem, **options | fault)
+
+    monkeypatch.setitem(METHODS, name, method._replace(prepare=prepare))
+
+
+def test_skipping_that_never_skips_is_named(verdict, monkeypatch):
+    on = experiments.TABLE_3.on(thesis.PUBLISHED)
+    cells = [protocols.cell(each, on, 200) for each in experiments.table3_setups(["eggholder"])]
+    assert comparison.in_words(verdict(cells)) == [
+        "2 of 2 cells agree with the committed full run within sampling error."
+    ]
+    break_method(monkeypatch, "bhs", max_skips=1)
+    named, total = comparison.in_words(verdict(cells))
+    assert "mine, bhs on eggholder (d = 2; " in named and "of 200 runs" in named
+    assert total.startswith("1 of 2 cells agree")
+
+
+def test_a_swarm_that_forgets_its_own_best_is_named(verdict, monkeypatch):
+    swarms = pinball_cells("eggholder", 2, 40, share=0.1)[3:]
+    assert verdict(swarms).outcome.tolist() == ["agrees", "agrees"]
+    break_method(monkeypatch, "pso", c1=0.0, start="point")
+    assert verdict(swarms).outcome.tolist() == ["agrees", "differs"]
+
+
+def test_cells_that_cannot_be_checked_are_not_said_to_agree(verdict):
+    mine = {"landscape": hl.landscape("rana"), "runs": 30, "options": {"method": "bh", "sigma": 7}}
+    compared = verdict([mine, pinball_cells("eggholder", 2, 1, share=0.01)[1]])
+    assert comparison.in_words(compared) == [
+        "No cell could be checked. Too few runs to check: 1. Not in the committed full run: 1."
+    ]
+
+
+def test_a_cell_is_known_by_its_settings_and_not_by_its_seed():
+    def key(land="amplified_rastrigin", shape=None, **options):
+        task = make_task(hl.landscape(land, **shape or {}), **{"method": "bh"} | options)
+        return summaries.name_cell(task)["key"]
+
+    assert key(seed=0, sigma=2) == key(seed=np.random.SeedSequence(1), sigma=2 + 4e-16)
+    changes = [{}, {"sigma": 2}, {"max_evals": 9}, {"target": 0}, {"jac": False}, {"x0": [0, 1]}]
+    changes += [{"method": "mbh"}, {"land": "rastrigin"}, {"shape": {"amplitude": 1000}}]
+    changes += [{"shape": {"dim": 3}}, {"shape": {"bounds": [(-1, 1)] * 2}}]
+    assert len({key(**change) for change in changes}) == len(changes)
+    whitleys = (protocols.problem("whitley", on) for on in ({"whitley_formula"}, set()))
+    assert len({summaries.name_cell(make_task(land))["key"] for land in whitleys}) == 2
+
+
+def made_up(rng, runs, rate=0.4):
+    """Runs that end in a few minima, with rounding noise, at a cost that has a heavy tail."""
+    fun = rng.choice([0, 1, 5], runs, p=[rate, 0.9 - rate, 0.1]) + 1e-12 * rng.random(runs)
+    return pd.DataFrame({"fun": fun, "final_fun": fun, "nfev": np.ceil(rng.pareto(1, runs) * 10)})
+
+
+@pytest.mark.parametrize(("rate", "least", "most"), [(0.4, 0, 0.05), (0.05, 0.9, 1)])
+def test_false_alarms_are_rare_and_a_real_change_is_found(monkeypatch, rate, least, most):
+    rng, task = np.random.default_rng(0), make_task(hl.landscape("sphere"))
+    outcomes = []
+    for _ in range(100):
+        monkeypatch.setattr(summaries, "shipped", dict)
+        full = summaries.summarise_cell(task, made_up(rng, 100))
+        monkeypatch.setattr(summaries, "shipped", lambda full=full: {full["key"]: full})
+        ours = pd.DataFrame([summaries.summarise_cell(task, made_up(rng, 60, rate))])
+        outcomes.append(comparison.compare(ours).outcome.item())
+    assert set(outcomes) <= {"agrees", "differs"}
+    assert least <= outcomes.count("differs") / len(outcomes) <= most
+
+
+@pytest.mark.parametrize("counts", [(3, 20, 700, 1000), (20, 20, 90, 100), (5, 10, 50, 100)])
+def test_the_p_value_is_scipys_for_fishers_test(counts):
+    ours, runs, full, full_runs = counts
+    table = [[ours, runs - ours], [full, full_runs - full]]
+    tail = min(stats.fisher_exact(table, side).pvalue for side in ("less", "greater"))
+    assert comparison._fisher(*map(np.int64, counts)) == pytest.approx(min(2 * tail, 1))
+
+
+@pytest.mark.parametrize(
+    ("profile", "parameters", "shipped"),
+    [("full", {"seed": 3}, True), ("default", {}, False), ("full", {"runs": 5}, False)],
+)
+def test_only_a_whole_full_run_is_shipped(tmp_path, monkeypatch, profile, parameters, shipped):
+    task = make_task(hl.landscape("sphere"), method="bh", local_options={"maxcor": 3})
+    cells = pd.DataFrame([summaries.summarise_cell(task, made_up(np.random.default_rng(0), 50))])
+    record = {"notebook": "talk", "profile": profile, "parameters": parameters, "seed": 3}
+    files = {
+        "pinball/talk.record.json": json.dumps(record | {"versions": {"hopping-lib": "9"}}),
+        f"{settings.EXECUTED}/pinball/talk.{settings.CELLS}": summaries.to_csv(cells),
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(summaries, "FOLDER", tmp_path)
+    assert ship(tmp_path) == [tmp_path / "pinball_talk.csv"] * shipped
+    if shipped:
+        back = summaries.read_csv(tmp_path / "pinball_talk.csv")
+        pd.testing.assert_frame_equal(
+            back, cells[back.columns], check_dtype=False, rtol=1e-14, atol=0
+        )
