@@ -15,6 +15,7 @@ from hopping_lib.commands.catalogue import WORKS, select
 from hopping_lib.commands.report import read_records
 from hopping_lib.methods import METHODS
 from hopping_lib.problems import hints
+from hopping_lib.replication.full_run.summaries import FOLDER
 
 mpl.use("agg")
 ROOT = Path(__file__).parent.parent
@@ -72,7 +73,13 @@ def test_the_lock_satisfies_pyproject():
         assert locked[canonicalize_name(wanted.name)] in wanted.specifier
 
 
-def test_the_committed_report_is_the_whole_default_profile():
-    records = [record for work in WORKS for record in read_records(ROOT / "figures" / work)]
+def test_the_committed_report_is_whole_and_its_full_cells_ship():
+    works = {work: read_records(ROOT / "figures" / work) for work in WORKS}
+    records = {f"{work}_{r['notebook']}": r for work, own in works.items() for r in own}
     assert len(records) == len(select())
-    assert all(r["profile"] == "default" and not r["parameters"] for r in records)
+    assert all(
+        r["profile"] != "quick" and r["parameters"].keys() <= {"seed"} for r in records.values()
+    )
+    for name, record in records.items():
+        if record["profile"] == "full" and record["cells"]:
+            assert (FOLDER / f"{name}.csv").read_text().startswith(f"# seed {record['seed']},")
