@@ -2,6 +2,7 @@
 # ./reproduce.sh [OPTIONS]        regenerate the figures; --help lists the options
 # ./reproduce.sh test [OPTIONS]   run the tests; options go to pytest
 # ./reproduce.sh lab [OPTIONS]    open the notebooks in JupyterLab
+# ./reproduce.sh docs [OPTIONS]   build the manual as a site, in build/manual/html
 #
 # Each first makes .venv from requirements.lock, if it is missing or out of date. Set PYTHON to
 # choose the interpreter.
@@ -48,6 +49,11 @@ lab)
     # Prefer this environment's kernel to any other that is registered as python3.
     JUPYTER_PREFER_ENV_PATH=1 exec "$python" -m jupyterlab \
         --LabApp.default_url=/lab/tree/start_here.ipynb "$@"
+    ;;
+docs)
+    shift
+    cd "$root"
+    exec "$python" -m manual "$@"
     ;;
 *)
     exec "$python" -m hopping_lib reproduce "$@"

@@ -93,7 +93,7 @@ class Result(OptimizeResult):
 
     @property
     def rivals(self) -> "pd.DataFrame":
-        """From `least_squares`: the other minima that fit about as well, lowest first."""
+        """The other minima that fit about as well, lowest first. Only `least_squares` has it."""
         import pandas as pd
 
         if "rivals" not in vars(self):

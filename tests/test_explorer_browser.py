@@ -19,8 +19,6 @@ from hopping_lib.replication import paths
 pytestmark = pytest.mark.browser
 #: Milliseconds to wait for a notebook, which may have to compile the engine first.
 PATIENCE = 240_000
-#: What a browser's own bars and the taskbar leave of a screen of 1366 by 768.
-LAPTOP = {"width": 1366, "height": 625}
 
 
 @pytest.fixture(scope="module")
@@ -53,18 +51,6 @@ def lab(tmp_path_factory):
     finally:
         server.terminate()
         server.wait(30)
-
-
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "these tests need chromium on the PATH"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        yield browser.new_page(viewport=LAPTOP)
-        browser.close()
 
 
 def run_all(page, url):

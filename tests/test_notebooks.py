@@ -1,4 +1,4 @@
-"""Every notebook at the quick profile, and the numbers that come out."""
+"""Every notebook at the quick profile, the numbers that come out, and the site that shows them."""
 
 import importlib
 import json
@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hopping_lib as hl
 from hopping_lib.commands.catalogue import select
 from hopping_lib.commands.report import read_records
 from hopping_lib.replication import paths
+from manual import notebooks
+from manual.build import ROOT, build
 
 NOTEBOOKS = sorted(p for p in paths.notebooks().glob("*/**/*.ipynb") if "checkpoint" not in p.name)
 
@@ -58,6 +61,23 @@ def test_the_report_shows_every_figure_and_judges_every_section(out):
 @pytest.mark.parametrize("name", sorted(p.stem for p in Path(__file__).parent.glob("quick_*.py")))
 def test_the_numbers_of_each_work(out, name):
     importlib.import_module(name).check_quick_outputs(out)
+
+
+def test_the_site_has_every_notebook_no_solution_and_no_broken_link(out, tmp_path):
+    site = build(ROOT, tmp_path, notebooks.with_outputs([out])).parent
+    pages = {path: path.read_text(encoding="utf-8") for path in site.rglob("*.html")}
+    for notebook in select():
+        page = pages[site / f"notebooks/{notebook.name}.html"]
+        assert "come from the quick profile" in page and "cell_output" in page, notebook.name
+    assert pages[site / "notebooks/start_here.html"].count('src="../_images/') == 3
+    assert "need a running kernel" in pages[site / "notebooks/explore/explorer.html"]
+    for module in (hl, hl.plots):
+        page = pages[site / f"reference/{module.__name__}.html"]
+        names = set(module.__all__) - {"plots"}
+        assert {name for name in names if f'id="{module.__name__}.{name}"' in page} == names
+    assert not list(site.rglob("*.ipynb")) and not (site / "notebooks/assignments").exists()
+    unwanted = ("BEGIN SOLUTION", str(out), str(ROOT / "hopping_lib"), "hopping-lib: compiling")
+    assert [path for path, page in pages.items() if any(text in page for text in unwanted)] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)

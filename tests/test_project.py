@@ -11,6 +11,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import hopping_lib
 from hopping_lib.commands.catalogue import WORKS, select
 from hopping_lib.commands.report import read_records
 from hopping_lib.methods import METHODS
@@ -61,14 +62,22 @@ def test_the_conda_environment_follows_pyproject():
     assert pip == "pip"
 
 
+def test_the_citation_follows_the_version_and_the_readme():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    cited = " ".join(PAGES[0].read_text(encoding="utf-8").partition("## Citing")[2].split())
+    assert citation["version"] == hopping_lib.__version__ and len(citation["references"]) == 3
+    for work in citation["references"]:
+        names = [f"{each['given-names'][0]}. {each['family-names']}" for each in work["authors"]]
+        assert all(text in cited for text in [work["title"], *names])
+
+
 def test_the_lock_satisfies_pyproject():
     lines = (ROOT / "requirements.lock").read_text().splitlines()
     pins = [Requirement(line) for line in lines if not line.startswith("#")]
     assert not any(pin.url for pin in pins)
     locked = {pin.name: next(iter(pin.specifier)).version for pin in pins}
-    extras = [
-        line for e in ("cluster", "teach", "dev") for line in PROJECT["optional-dependencies"][e]
-    ]
+    optional = PROJECT["optional-dependencies"]
+    extras = [line for extra in ("cluster", "teach", "docs", "dev") for line in optional[extra]]
     for wanted in map(Requirement, [*PROJECT["dependencies"], *extras]):
         assert locked[canonicalize_name(wanted.name)] in wanted.specifier
 

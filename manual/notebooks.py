@@ -1,0 +1,113 @@
+"""Each notebook with its outputs, and a note on where they come from.
+
+A *run* is a folder that ``hopping reproduce`` has written to.
+"""
+
+import contextlib
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from hopping_lib.commands import catalogue, cli, tour
+from hopping_lib.commands.catalogue import Notebook
+from hopping_lib.engine.cache import source_hash
+from hopping_lib.replication import paths, tables
+from hopping_lib.replication.settings import EXECUTED
+
+_PROFILES = {
+    "quick": "a smoke test with few runs. Do not cite its numbers or verdicts",
+    "default": "which makes fewer runs than the full one",
+    "full": "the largest",
+}
+_LIVE = "Its controls need a running kernel, so they cannot be shown here."
+_STORED = "These outputs are the ones stored in it, which are the same at every profile."
+_NOT_RUN = "It was not run for this site, so it has no outputs here."
+
+
+def with_outputs(runs: Sequence[Path]) -> dict[Path, NotebookNode]:
+    """Return the notebooks to show, each with the outputs of the first run that has its code."""
+    folders = (paths.notebooks() / folder for folder in ("", *catalogue.WORKS))
+    found = (path for folder in folders for path in sorted(folder.glob("*.ipynb")))
+    return {path: _page(catalogue.read(path), runs) for path in found}
+
+
+def forget_if_stale(run: Path) -> None:
+    """Remove a run's executed notebooks if the library's code has changed since they were made."""
+    stamp, code = run / EXECUTED / "code", source_hash(".")
+    with contextlib.suppress(FileNotFoundError):
+        if stamp.read_text() == code:
+            return
+    shutil.rmtree(stamp.parent, ignore_errors=True)
+    stamp.parent.mkdir(parents=True)
+    stamp.write_text(code)
+
+
+def run_missing(runs: Sequence[Path], out: Path, workers: int | None) -> None:
+    """Run the notebooks that none of ``runs`` has, at the quick profile, into ``out``."""
+    missing = [each.name for each in catalogue.select(tour=True) if not _executed(each, runs)]
+    options = [f"--only={name}" for name in missing]
+    options += [] if workers is None else [f"--workers={workers}"]
+    if missing and cli.main(["reproduce", "--profile=quick", f"--out={out}", *options]):
+        raise RuntimeError("not every notebook ran; --no-run builds the site without their outputs")
+
+
+def _executed(notebook: Notebook, runs: Sequence[Path]) -> NotebookNode | None:
+    """Return a copy of a notebook's present code that ran to its end, if there is one."""
+    present = nbformat.read(notebook.path, 4)
+    if tour.is_current(present):
+        return present
+    for run in runs:
+        try:
+            copy = nbformat.read(run / EXECUTED / f"{notebook.name}.ipynb", 4)
+        except (OSError, ValueError):  # none, or one that a killed command left torn
+            continue
+        states = {cell.metadata.get("papermill", {}).get("status") for cell in copy.cells}
+        if states == {"completed"} and tour.code_digest(copy) == tour.code_digest(present):
+            return copy
+    return None
+
+
+def _page(notebook: Notebook, runs: Sequence[Path]) -> NotebookNode:
+    page, executed = nbformat.read(notebook.path, 4), _executed(notebook, runs)
+    if executed:
+        tour.copy_outputs(executed, page)
+        _show_parameters(executed, page)
+    else:
+        for cell in tour.code_cells(page):
+            cell.outputs = []
+    file = notebook.path.relative_to(paths.notebooks().parent)
+    work = f"{notebook.work}/" if notebook.work in catalogue.WORKS else ""
+    report = f"{'../' * len(file.parent.parts)}figures/{work}README.md"
+    note = (
+        f"This is `{file.as_posix()}`; `./reproduce.sh lab` lets you run it. "
+        f"{_origin(notebook, executed)} For the findings, see the [report]({report})."
+    )
+    title, _, rest = page.cells[0].source.partition("\n")
+    page.cells[0].source = f"{title}\n\n```{{note}}\n{note}\n```\n{rest}"
+    return page
+
+
+def _show_parameters(executed: NotebookNode, page: NotebookNode) -> None:
+    """Follow the cell of defaults with the one in which the run overrode them."""
+    given = [c for c in executed.cells if "injected-parameters" in c.metadata.get("tags", ())]
+    for index, cell in enumerate(page.cells, 1):
+        if "parameters" in cell.metadata.get("tags", ()):
+            page.cells[index:index] = given
+            return
+
+
+def _origin(notebook: Notebook, executed: NotebookNode | None) -> str:
+    """Say where a notebook's outputs come from, or why it has none."""
+    if not executed:
+        return _NOT_RUN if notebook.outputs or notebook.name == catalogue.TOUR else _LIVE
+    if notebook.name == catalogue.TOUR:
+        return _STORED
+    given = dict(executed.metadata.papermill.parameters)
+    profile = given.pop("profile", None)
+    values = tables.escape("".join(f", with {name} = {value!r}" for name, value in given.items()))
+    if profile is None:
+        return f"These outputs are the same at every profile{values}."
+    return f"**These outputs come from the {profile} profile**{values}, {_PROFILES[profile]}."
