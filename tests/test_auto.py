@@ -9,9 +9,7 @@ from scipy.optimize import rosen
 from scipy.stats import special_ortho_group
 
 import hopping_lib as hl
-from hopping_lib.methods.auto import auto
 from hopping_lib.methods.auto.moves import MOVES
-from hopping_lib.methods.auto.tuning import Tuning
 from hopping_lib.runs.batch import Batch
 from hopping_lib.runs.task import make_task
 
@@ -135,8 +133,7 @@ def test_a_thousand_variables():
 def only(move, *arguments, **options):
     """Run with every other move switched off, and return the lowest value."""
     batch = Batch(make_task(*arguments, seed=0, **options))
-    others = {f"{other}_share": 0.0 for other in MOVES if other != move}
-    batch.settings = auto(batch.problem, Tuning(**others))
+    batch.settings.schedule.waits[np.not_equal(MOVES, move)] = math.inf
     batch.run()
     return batch.problem.tallies["best"][0]
 
@@ -166,6 +163,17 @@ def test_hops_learn_to_pack_atoms(atoms, budget, runs):
     assert found.sum() >= 0.9 * runs - 2
 
 
+@pytest.mark.parametrize("lift", [0, 5])
+def test_hops_between_equal_minima_do_not_freeze_the_temperature(lift):
+    def fun(x):  # minima of one value along x[0], and rises of 0.1 or more along x[1]
+        return lift + np.sin(6 * x[0]) ** 2 + np.sin(3 * x[1]) ** 2 + x[1] ** 2 / 10
+
+    for seed in range(20):
+        batch = Batch(make_task(fun, [(-2, 2.5)] * 2, seed=seed, max_evals=6000))
+        batch.run()
+        assert 1e-4 < batch.settings.moves.state["temperature"] < 1
+
+
 @given(st.lists(st.integers(0, 3), min_size=4, max_size=9), st.integers(0, 99))
 @settings(max_examples=25, deadline=None, derandomize=True)
 def test_the_groups_are_those_of_the_formula(labels, seed):
@@ -176,9 +184,9 @@ def test_the_groups_are_those_of_the_formula(labels, seed):
 
     batch = Batch(make_task(fun, [(-1, 2)] * len(labels), seed=seed, max_evals=2500))
     batch.run()
-    found = batch.settings
-    edges = found.groups.edges[1 : found.schedule.state["groups"]]
-    assert sorted(map(list, np.split(found.space.order, edges))) == sorted(map(list, groups))
+    found = batch.settings.space.group
+    assert np.array_equal(np.equal.outer(found, found), np.equal.outer(labels, labels))
+    assert set(found) == set(range(batch.settings.schedule.state["groups"]))
 
 
 def test_variables_that_only_seem_independent_are_still_searched_together():

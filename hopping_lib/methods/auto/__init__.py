@@ -1,21 +1,8 @@
 """Basin hopping that needs no tuning: this project's own method, not a replication.
 
-Each iteration makes one of six moves, descends, and keeps the result if it is lower. The moves
-share the evaluations, and one that has lately found lower minima gets more of them.
-
-==============  ==========================================================================
-``tuning``      every tuned constant, with its reason
-``schedule``    which move goes next, and on which variables
-``moves``       restart, skip, hop, polish, cloud and population
-``cloud``       a Gaussian that learns its covariance, for ripples and kinks
-``population``  differential evolution, for scattered basins
-``groups``      finds variables that do not interact, and can be searched apart
-``descent``     the descent, with its searches along ``lines``
-``space``       what these share: the moving variables, batches, and the gap from the faces
-==============  ==========================================================================
-
-Nothing depends on the budget, so a longer run begins exactly as a shorter one does.
-``docs/auto.md`` gives the whole as pseudo-code, and shows what each part is worth.
+Each iteration makes one of six `moves`, descends, and keeps the result if it is lower. The
+`schedule` shares the evaluations among the moves. Nothing depends on the budget, so a longer run
+begins exactly as a shorter one does. ``docs/auto.md`` gives the whole as pseudo-code.
 """
 
 import math
@@ -25,63 +12,19 @@ from numpy.random import Generator
 
 from hopping_lib.engine.bridge import clock
 from hopping_lib.engine.compiler import entry, kernel
-from hopping_lib.engine.ledger import (
-    UNLIMITED,
-    Ledger,
-    draw_uniform,
-    finish,
-    next_run,
-    record,
-    start,
-)
+from hopping_lib.engine.ledger import UNLIMITED, Ledger, finish, next_run, record, start
 from hopping_lib.engine.objective import BLOCK, COMPLETED, INFEASIBLE, STALL, Objective, running
 from hopping_lib.engine.problem import Problem
 from hopping_lib.engine.references import by_reference
-from hopping_lib.engine.vectors import copy, squared_distance
+from hopping_lib.engine.vectors import copy
 from hopping_lib.local.external import External, descend_externally, external
-from hopping_lib.methods.auto.descent import (
-    RETURNED,
-    ROUGH,
-    SMOOTH,
-    TOO_HIGH,
-    Aim,
-    Descent,
-    descend,
-    make_descent,
-)
-from hopping_lib.methods.auto.groups import Groups, make_groups, split
-from hopping_lib.methods.auto.moves import (
-    HOP,
-    POLISH,
-    RESTART,
-    Moves,
-    Start,
-    judge_hop,
-    make_moves,
-    propose,
-    sample_box,
-)
-from hopping_lib.methods.auto.schedule import (
-    Schedule,
-    adopt_groups,
-    make_schedule,
-    reset,
-    settle,
-    take_turn,
-)
-from hopping_lib.methods.auto.space import (
-    Space,
-    in_batches,
-    is_negligible,
-    make_space,
-    noise,
-    release,
-)
+from hopping_lib.methods.auto import descent, groups, moves, schedule
+from hopping_lib.methods.auto.space import ALL, Space, is_negligible, make_space, noise, release
 from hopping_lib.methods.auto.tuning import Tuning
 
 #: The first sample has this many points for each variable, within one block; or this many in all,
 #: if there is an ``x0`` and it only has to show the values' scale.
-FIRST_SAMPLE, SCALE_SAMPLE = 3.0, 2.0
+FIRST_SAMPLE = 3
 #: Beyond this many variables, a run without a budget waits no longer for a gain.
 STALL_VARIABLES = 100
 
@@ -90,36 +33,29 @@ class Auto(NamedTuple):
     """The parts of the method."""
 
     space: Space
-    schedule: Schedule
-    moves: Moves
-    groups: Groups
-    descent: Descent
+    schedule: schedule.Schedule
+    moves: moves.Moves
+    descent: descent.Descent
     external: External  # the descent that constraints or residuals call for, if any
 
 
 def auto(problem: Problem, tuning: Tuning = Tuning()) -> Auto:  # noqa: B008 (a tuple)
-    """Choose among moves by their success; there are no options."""
-    space, schedule = make_space(problem, tuning), make_schedule(problem, tuning)
-    descents = make_descent(problem), external(problem, problem.descent)
-    return Auto(space, schedule, make_moves(problem.dim), make_groups(space), *descents)
+    """Take turns among six moves; there are no options."""
+    space, turns = make_space(problem, tuning), schedule.make_schedule(problem, tuning)
+    descents = descent.make_descent(problem), external(problem, problem.descent)
+    return Auto(space, turns, moves.make_moves(problem.dim), *descents)
 
 
 @kernel
 def _begin(objective: Objective, ledger: Ledger, s: Auto, rng: Generator) -> float:
     """Write the first point to descend from: ``x0``, or the lowest of a small sample."""
-    space, m, n = s.space, s.moves, s.space.order.size
-    reset(s.schedule)
-    for k in range(n):
-        space.order[k] = s.groups.free[k]
-    release(space, 0, n)
-    m.state.fx = m.state.level = math.inf
-    m.state.end = SMOOTH
-    m.state.length, m.state.temperature, m.state.hops = space.tuning.first_hop, 0.0, 0.0
+    space, m, n, given = s.space, s.moves, s.space.free.size, ledger.x0.size > 0
+    schedule.reset(s.schedule)
+    moves.reset(space, m, rng)
+    release(space, ALL)
     space.state.ceiling = fy = start(objective, ledger, m.x, rng)
-    draw_uniform(objective, m.sample, rng)
-    given = ledger.x0.size > 0
-    count = in_batches(space, SCALE_SAMPLE if given else min(FIRST_SAMPLE * n, BLOCK)) if n else 0
-    lowest = sample_box(objective, space, m, count, 1.0, rng)
+    count = min(FIRST_SAMPLE * n, FIRST_SAMPLE if given else BLOCK)
+    lowest = moves.sample_box(objective, space, m, count, rng)
     for value in space.values[:count]:
         if space.state.ceiling < value < INFEASIBLE:
             space.state.ceiling = value
@@ -130,14 +66,16 @@ def _begin(objective: Objective, ledger: Ledger, s: Auto, rng: Generator) -> flo
 
 
 @kernel
-def _descend(objective: Objective, s: Auto, fy: float, aim: Aim) -> tuple[float, int]:
-    """Descend from ``y``, and keep the tally."""
+def _descend(objective: Objective, s: Auto, fy: float, aim: descent.Aim) -> tuple[float, int]:
+    """Descend from ``y``, unless the move found no point; keep the tally."""
+    if fy == math.inf:
+        return fy, descent.TOO_HIGH
     tally, began, spent = objective.tally, clock(), objective.tally.nfev
     tally.local_searches += running(objective)
     if s.external.address and running(objective):
-        outcome = descend_externally(s.external, s.moves.y), SMOOTH
+        outcome = descend_externally(s.external, s.moves.y), descent.SMOOTH
     else:
-        outcome = descend(objective, s.space, s.descent, s.moves.y, fy, aim)
+        outcome = descent.descend(objective, s.space, s.descent, s.moves.y, fy, aim)
     tally.local_evals += tally.nfev - spent
     tally.local_ns += clock() - began
     return outcome
@@ -145,67 +83,56 @@ def _descend(objective: Objective, s: Auto, fy: float, aim: Aim) -> tuple[float,
 
 @kernel
 def _follow(
-    objective: Objective,
-    ledger: Ledger,
-    s: Auto,
-    move: int,
-    at: Start,
-    rng: Generator,
-) -> float:
-    """Descend from the point that a move reached, and keep what is lower; return the drop."""
-    m, state, (fy, radius) = s.moves, s.moves.state, at
-    fx, end = state.fx, TOO_HIGH
-    aim = Aim(m.x, fx, fx, fx, radius)
-    if move == HOP:  # Metropolis's test, drawn in advance so that the descent can give up early
+    objective: Objective, ledger: Ledger, s: Auto, move: int, landed: float, rng: Generator
+) -> None:
+    """Descend from the point that a move reached, and keep what is lower."""
+    m, state, fx = s.moves, s.moves.state, s.moves.state.fx
+    aim = descent.Aim(m.x, fx, fx, fx)
+    if move == moves.HOP:  # Metropolis's test, drawn in advance so that the descent can give up
         goal = state.level - state.temperature * math.log(1 - rng.random())
-        aim = Aim(m.walker, state.level, goal, fx, radius)
-    if fy < math.inf:
-        fy, end = _descend(objective, s, fy, aim)
-    # Where hops are the main spender, one that ends level with the walker has fallen back too:
-    # SciPy's descents do not report that, and a cluster may have turned round on the way.
-    mostly_hops = objective.control.gradient != 0 or s.external.address != 0
-    level = mostly_hops and end != TOO_HIGH and is_negligible(s.space, abs(fy - aim.level), fy)
-    accepted = move == HOP and judge_hop(s.space, m, fy, RETURNED if level else end, aim.goal)
-
+        aim = descent.Aim(m.walker, state.level, goal, fx)
+    fy, end = _descend(objective, s, landed, aim)
+    accepted = move == moves.HOP and moves.judge_hop(s.space, m, landed, fy, end, aim.goal)
     gained = fx - fy > noise(objective, fy)
-    elsewhere = math.sqrt(squared_distance(m.x, m.y)) > s.space.tuning.loose  # not just digits
     if gained:
-        polished = move >= POLISH and end == ROUGH  # another cloud would do no better
-        state.end, state.level = SMOOTH if polished else end, fy
+        state.end = end
+    if gained or accepted:
+        state.level = fy
         copy(m.y, m.walker)
     if fy < fx:
         state.fx = fy
         copy(m.y, m.x)
-    if end >= TOO_HIGH:  # y is no minimum, so the history shows the best one
+    if end in (descent.TOO_HIGH, descent.RETURNED):  # y is no minimum, so show the best one
         record(objective, ledger, m.x, state.fx, False)
     else:
         record(objective, ledger, m.y, fy, accepted or fy < fx)
-    return fx - fy if gained and elsewhere and fx < INFEASIBLE else 0.0
 
 
 @kernel
 def _search(objective: Objective, ledger: Ledger, s: Auto, rng: Generator) -> None:
+    """Make one run."""
     tally, control, space, m = objective.tally, objective.control, s.space, s.moves
-    tuning, n = space.tuning, space.order.size
+    tuning, n = space.tuning, space.free.size
     budgeted = control.max_evals < UNLIMITED or control.max_ns < UNLIMITED
     stall = tuning.stall * min(n + 1, STALL_VARIABLES)
-    splittable = n >= tuning.fewest_to_split and not s.external.address
-    move, at = RESTART, (_begin(objective, ledger, s, rng), tuning.first_step)
+    to_split = n >= tuning.fewest_to_split and not s.external.address
+    move, fy = moves.RESTART, _begin(objective, ledger, s, rng)
     spent, improved, mark = 0, 0, math.inf  # the last gain that counted: when, and to what value
     while True:
-        drop = _follow(objective, ledger, s, move, at, rng)
-        fx = m.state.fx
-        if not is_negligible(space, mark - fx, fx):
-            improved, mark = tally.nfev, fx
+        _follow(objective, ledger, s, move, fy, rng)
+        if not is_negligible(space, mark - m.state.fx, m.state.fx):
+            improved, mark = tally.nfev, m.state.fx
         idle = tally.nfev - improved > max(float(improved), stall)
         endless = tally.nfev > tuning.longest * stall
         if not (running(objective) and n) or ((idle or endless) and not budgeted):
             break
-        move = settle(space, s.schedule, move, tally.nfev - spent, drop)
+        move = schedule.settle(s.schedule, move, tally.nfev - spent)
         spent = tally.nfev
-        if move >= HOP and splittable and not s.schedule.state.groups:
-            adopt_groups(s.schedule, split(objective, space, s.groups, m.x, fx))
-        at = propose(objective, space, m, move, take_turn(space, s.schedule, s.groups, move), rng)
+        if to_split and move >= moves.HOP:  # the first move that gains much from groups
+            schedule.adopt_groups(s.schedule, groups.split(objective, space, m.x, m.state.fx))
+            to_split = False
+        rounds = schedule.take_turn(space, s.schedule, move)
+        fy = moves.propose(objective, space, m, move, rounds, rng)
     finish(objective, ledger, m.x, m.state.fx, STALL if n else COMPLETED)
 
 

@@ -15,30 +15,19 @@ from numpy.random import Generator
 from hopping_lib.engine.compiler import Matrix, Vector, kernel
 from hopping_lib.engine.objective import Objective, running
 from hopping_lib.engine.vectors import add_scaled, copy, dot
-from hopping_lib.methods.auto.space import (
-    Indices,
-    Space,
-    in_batches,
-    keep_lowest,
-    last_bits,
-    measure,
-    rank,
-    reflect,
-)
+from hopping_lib.methods.auto.space import Indices, Space, in_batches, keep_lowest, last_bits, rank
 
 #: Above this many variables the covariance is diagonal, which keeps time and memory linear.
 MAX_DENSE = 100
 #: The most points in a cloud with a dense covariance, and with a diagonal one.
 MOST_DENSE, MOST_DIAGONAL = 512, 64
-#: The usual number of points is a constant plus a multiple of log n: 1.6 times that of CMA-ES.
-SIZE, SIZE_PER_LOG = 6.5, 5.0
 #: The widths, as shares of the box, beyond which a cloud would fold onto itself or be a point.
 WIDEST, NARROWEST = 0.5, 1e-14
 #: A cloud that has settled to this share of its greatest width gives up, if the value to beat is
 #: more than this many spreads of its values away (or n, if that is more).
 SETTLED, SPREADS = 0.3, 6
-#: The spread of the values is remembered with this weight, since one generation's is unreliable.
-SPREAD_MEMORY = 0.7
+#: The least sum of the negative weights, which the usual formula cuts to 0 in a crowded cloud.
+LEAST_NEGATIVE = 0.2
 #: A cloud lives for at most this many times its patience, however steadily it creeps.
 LONGEST_LIFE = 100
 
@@ -55,6 +44,15 @@ class Cloud(NamedTuple):
     order: Indices
     mean: Vector
     path: Vector  # a fading sum of the mean's moves, before the factor
+
+
+class Launch(NamedTuple):
+    """How a cloud begins, and when it gives up."""
+
+    goal: float  # the value to beat
+    sigma: float  # the first standard deviation
+    crowd: float  # the number of points, over that usual in CMA-ES
+    shrinkage: float  # the share of its width at which it gives up, unless it has beaten the goal
 
 
 class Rates(NamedTuple):
@@ -78,8 +76,8 @@ def make_cloud(dim: int) -> Cloud:
 
 
 @kernel
-def _rates(c: Cloud, n: int, size: int) -> Rates:
-    """Write the weights and return the rates: those usual in CMA-ES, made a little bolder."""
+def _rates(c: Cloud, n: int, size: int, boldness: float) -> Rates:
+    """Write the weights and return the rates: those usual in CMA-ES, made bolder."""
     plus = minus = squares = 0.0
     for k in range(size):
         c.weights[k] = w = math.log((size + 1) / (2 * k + 2))
@@ -88,14 +86,14 @@ def _rates(c: Cloud, n: int, size: int) -> Rates:
         else:
             minus -= w
     mass = plus * plus / squares
-    boost = 1.2 if c.mean.size <= MAX_DENSE else (n + 2) / 3
+    boost = boldness if c.mean.size <= MAX_DENSE else (n + 2) / 3  # a diagonal is easier to learn
     path = (mass + 2) / (n + mass + 5)
     one = boost * 2 / ((n + 1.3) * (n + 1.3) + mass)
     many = min(1 - one, boost * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) * (n + 2) + mass))
-    negative = min(1 + one / many, (1 - one - many) / (n * many) + 0.2)
+    negative = min(1 + one / many, (1 - one - many) / (n * many) + LEAST_NEGATIVE)
     for k in range(size):
         c.weights[k] *= 1 / plus if c.weights[k] > 0 else negative / minus
-    damping = 1.1 * (1 + path + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1))
+    damping = 1 + path + 2 * max(0.0, math.sqrt((mass - 1) / (n + 1)) - 1)
     return Rates(mass, path, one, many, negative, path / damping)
 
 
@@ -107,7 +105,8 @@ def _draw(c: Cloud, axes: Indices, k: int, sigma: float, rng: Generator) -> None
         z[i] = -c.draws[k - 1, i] if k % 2 else rng.standard_normal()
     for i in range(z.size):
         y[i] = dot(z, c.factor[i]) if y.size <= MAX_DENSE else c.factor[i, 0] * z[i]
-        c.points[k, axes[i]] = reflect(c.mean[i] + sigma * y[i])
+        u = c.mean[i] + sigma * y[i]
+        c.points[k, axes[i]] = abs(u - 2 * np.floor(u / 2 + 0.5))
 
 
 @kernel
@@ -137,23 +136,12 @@ def _learn(c: Cloud, n: int, size: int, sigma: float, rates: Rates) -> float:
 
 @kernel
 def drift(
-    objective: Objective,
-    space: Space,
-    c: Cloud,
-    x: Vector,
-    aim: tuple[float, float, float, float],
-    rng: Generator,
+    objective: Objective, space: Space, c: Cloud, x: Vector, launch: Launch, rng: Generator
 ) -> float:
-    """Release a cloud at ``x``; replace ``x`` by the lowest point it meets, and return the value.
-
-    ``aim`` holds the value to beat, the first standard deviation, the number of points over the
-    usual one, and the share of its width at which a cloud that has not beaten the value gives up.
-    """
-    goal, sigma, crowd, shrunk = aim
-    axes = space.axes[: space.state.count]
-    n = axes.size
-    size = in_batches(space, min(crowd * (SIZE + SIZE_PER_LOG * math.log(n)), float(c.values.size)))
-    rates = _rates(c, n, size)
+    """Release a cloud at ``x``; move ``x`` to the lowest point it meets, and return the value."""
+    axes, n, sigma = space.axes[: space.state.count], space.state.count, launch.sigma
+    size = in_batches(space, min(launch.crowd * (4 + 3 * math.log(n)), float(c.values.size)))
+    rates = _rates(c, n, size, space.tuning.boldness)
     for k in range(size):
         copy(x, c.points[k])
     for i in range(n):
@@ -163,28 +151,23 @@ def drift(
 
     # The time to learn a covariance grows as n/size, and beyond ten variables as n²/size.
     patience = space.tuning.cloud_patience * (1 / 3 + n / size * max(1.0, n / 10))
-    best = lowest_median = math.inf
-    spread = widest = idle = 0.0
+    best, lowest_median, widest, idle = math.inf, math.inf, 0.0, 0
     for _ in range(int(LONGEST_LIFE * patience)):
         for k in range(size):
             _draw(c, axes, k, sigma, rng)
             c.order[k] = k
-        measure(objective, space, c.points, c.values, size)
-        best = keep_lowest(c.points, c.values, size, x, best)
-        rank(c.values, size, c.order)
+        best = keep_lowest(objective, space, c.points[:size], c.values, x, best)
+        rank(c.values, c.order[:size])
         width, median = _learn(c, n, size, sigma, rates), c.values[c.order[size // 2]]
         stride = math.sqrt(dot(c.path[:n], c.path) / (n - 0.5 + 0.125 / n))  # 1 for a random walk
         sigma = min(sigma * math.exp(min(1.0, rates.sigma * (stride - 1))), WIDEST / width)
 
-        width, widest = sigma * width, max(widest, sigma * width)
-        idle = 0.0 if median < lowest_median else idle + 1
+        width, widest, spread = sigma * width, max(widest, sigma * width), median - best
+        idle = 0 if median < lowest_median else idle + 1
         lowest_median = min(lowest_median, median)
-        collapsed = not width > max(NARROWEST, 0.0 if best < goal else shrunk * widest)
-        if collapsed or idle > patience or not running(objective):
+        collapsed = spread <= last_bits(objective, best) or not width > NARROWEST
+        fruitless = best >= launch.goal and width < launch.shrinkage * widest
+        hopeless = width < SETTLED * widest and best - max(SPREADS, n) * spread > launch.goal
+        if collapsed or fruitless or hopeless or idle > patience or not running(objective):
             break
-        if median < math.inf:
-            spread = max(SPREAD_MEMORY * spread, median - best)
-            hopeless = width < SETTLED * widest and best - max(SPREADS, n) * spread > goal
-            if hopeless or spread <= last_bits(objective, best):
-                break
     return best

@@ -1,8 +1,8 @@
 """The descent of ``auto``: quasi-Newton in the unit box, and sparing with evaluations.
 
 It shares the quadratic model of L-BFGS-B. But its line search needs no differences, no tolerance
-depends on the function's units, it finishes on a kink by golden sections, and it gives up as
-soon as it is clearly heading for nothing new.
+depends on the function's units, it finishes on a kink by halving, and it gives up as soon as it is
+clearly heading for nothing new.
 """
 
 import math
@@ -14,17 +14,10 @@ from hopping_lib.engine.compiler import Vector, kernel
 from hopping_lib.engine.frame import is_whole
 from hopping_lib.engine.objective import BLOCK, Objective, evaluate, running
 from hopping_lib.engine.problem import Problem
-from hopping_lib.engine.vectors import clip, copy, dot, squared_distance
+from hopping_lib.engine.vectors import add_scaled, clip, copy, dot, squared_distance
 from hopping_lib.local.quadratic import Model, learn, make_model, model_step
-from hopping_lib.methods.auto.lines import (
-    Line,
-    make_line,
-    narrow,
-    place,
-    probe_with_gradient,
-    step_down,
-)
-from hopping_lib.methods.auto.space import Indices, Space, last_bits, measure, noise
+from hopping_lib.methods.auto import lines
+from hopping_lib.methods.auto.space import Indices, Space, keep_lowest, last_bits, measure, noise
 
 #: How a descent ends: at a smooth minimum; on a kink, a plateau or noise; paused, with more to
 #: gain; on the way to a minimum that is too high; or on the way back to the known one.
@@ -35,18 +28,16 @@ USUAL_DIFFERENCE, LONGEST_DIFFERENCE, SHORTEST_DIFFERENCE, SHARE_OF_STEP = 1e-9,
 #: The model remembers enough steps to learn the whole curvature, up to a limit. Its memory is
 #: short beyond the number of variables at which its algebra would cost more than the gradient.
 STEPS_PER_VARIABLE, MEMORY, SHORT_MEMORY, COSTLY, COSTLY_WITH_GRADIENT = 4, 64, 10, 256, 32
-#: Differences are central once in n plus this many iterations, to keep their correction fresh.
-ONE_SIDED = 8
 #: The factor by which one length or drop must exceed another to be clearly larger.
 DECADE = 10.0
-#: The most golden sections on a kink, which shrink a bracket by twelve decades.
-SECTIONS = 60
+#: The most halvings of the bracket round a kink, which shrink it by twelve decades.
+HALVINGS = 40
 
 
 class Descent(NamedTuple):
     """The work arrays of `descend`."""
 
-    line: Line
+    line: lines.Line
     slopes: Vector  # along every axis; NaN if unknown
     gradient: Vector  # the same, with zeros for those and for the variables that are held
     previous: Vector  # the gradient before that
@@ -62,7 +53,6 @@ class Aim(NamedTuple):
     level: float  # its value
     goal: float  # the highest minimum that is of any use
     record: float  # the lowest that is known
-    radius: float  # the length of the first step
 
 
 def make_descent(problem: Problem) -> Descent:
@@ -70,15 +60,15 @@ def make_descent(problem: Problem) -> Descent:
     dim, analytic = problem.dim, problem.objective.control["gradient"]
     costly = dim > (COSTLY_WITH_GRADIENT if analytic else COSTLY)
     model = make_model(dim, SHORT_MEMORY if costly else min(STEPS_PER_VARIABLE * (dim + 1), MEMORY))
-    line, pending = make_line(dim, False), np.empty(dim, np.int64)
+    line, pending = lines.make_line(dim), np.empty(dim, np.int64)
     slopes, gradient, previous, bias = np.empty((4, dim))
     return Descent(line, slopes, gradient, previous, bias, pending, model)
 
 
 @kernel
-def is_early(objective: Objective, space: Space) -> bool:
+def is_young(objective: Objective, space: Space) -> bool:
     """Return whether the run is so young that its records will hardly stand."""
-    return objective.tally.nfev < space.tuning.early * space.order.size
+    return objective.tally.nfev < space.tuning.wait * math.sqrt(space.free.size)
 
 
 @kernel
@@ -101,7 +91,7 @@ def _differences(
             for k in range(axes.size):
                 copy(x, space.points[k])
                 space.points[k, axes[k]] += side * max(h, space.grain[axes[k]])
-            measure(objective, space, space.points, space.values, axes.size)
+            measure(objective, space, space.points[: axes.size], space.values)
             for k in range(axes.size):
                 i = axes[k]
                 step = space.points[k, i] - x[i]
@@ -113,21 +103,13 @@ def _differences(
 
 
 @kernel
-def _restrict(space: Space, slopes: Vector, g: Vector) -> None:
-    """Write as the gradient the slopes that are known, of the variables that are moving."""
-    for i in range(g.size):
-        g[i] = 0.0
-    for i in space.axes[: space.state.count]:
-        g[i] = 0.0 if math.isnan(slopes[i]) else slopes[i]
-
-
-@kernel
 def _propose(objective: Objective, s: Descent, x: Vector, radius: float) -> bool:
     """Lay the line of the next step; return False if no direction leads down within the box."""
     g, step = s.gradient, s.line.direction
     copy(x, s.line.origin)
     for i in range(x.size):
-        step[i] = -g[i] if (x[i] > 0 if g[i] > 0 else x[i] < 1) else 0.0
+        has_room = x[i] > 0 if g[i] > 0 else x[i] < 1
+        step[i] = -g[i] if has_room else 0.0
     norm = math.sqrt(dot(step, step))
     if norm > 0 and s.model.ring.count:
         model_step(objective, s.model, x, g, step)
@@ -151,67 +133,81 @@ def _touch_faces(objective: Objective, space: Space, x: Vector, g: Vector) -> No
 
 
 @kernel
+def _finish_on_kink(
+    objective: Objective, space: Space, g: Vector, x: Vector, fx: float, reach: float
+) -> float:
+    """Move ``x`` onto a kink across the gradient, by ever finer grids; return the value."""
+    each_side, spacing = (space.batch + 1) // 2, reach / math.sqrt(dot(g, g))
+    for _ in range(0, HALVINGS, each_side):
+        spacing /= each_side + 1
+        for k in range(2 * each_side):
+            copy(x, space.points[k])
+            add_scaled((k // 2 + 1) * (spacing if k % 2 else -spacing), g, space.points[k])
+        fx = keep_lowest(objective, space, space.points[: 2 * each_side], space.values, x, fx)
+        if max(space.values[0], space.values[1]) - fx <= noise(objective, fx):
+            break
+    return fx
+
+
+@kernel
 def descend(
     objective: Objective, space: Space, s: Descent, x: Vector, fx: float, aim: Aim
 ) -> tuple[float, int]:
     """Move ``x`` downhill from its value ``fx``; return the new value and how the descent ended."""
     tuning, line, g, ring, n = space.tuning, s.line, s.gradient, s.model.ring, space.state.count
-    analytic, away = objective.control.gradient != 0, squared_distance(x, aim.home)
+    analytic, away = objective.control.gradient != 0, math.sqrt(squared_distance(x, aim.home))
+    radius = max(tuning.first_step * away / math.sqrt(n), tuning.fine)
     drop, finest, stalled, end = math.inf, USUAL_DIFFERENCE, False, PAUSED
     ring.count = ring.first = 0
     for i in range(x.size):
-        s.bias[i], line.origin[i], line.direction[i] = 0.0, x[i], 0.0
+        g[i], s.bias[i], line.origin[i], line.direction[i] = 0.0, 0.0, x[i], 0.0
     if analytic:
-        probe_with_gradient(objective, space, line, 0.0)
+        lines.probe(objective, space, line, 0.0)
         copy(line.slope, s.slopes)
 
-    for iteration in range(1, int(tuning.iterations + tuning.more_iterations * n)):
+    for iteration in range(int(tuning.iterations) + n):
         precision = objective.control.rounding * abs(fx) / abs(space.state.ceiling - fx)
         h = clip(math.sqrt(precision), finest, LONGEST_DIFFERENCE)
         if not analytic:
-            _differences(objective, space, s, x, fx, h, stalled or iteration % (n + ONE_SIDED) == 0)
-        _restrict(space, s.slopes, g)
-        if iteration > 1 and not stalled:
+            _differences(objective, space, s, x, fx, h, stalled)
+        for i in space.axes[: space.state.count]:
+            g[i] = 0.0 if math.isnan(s.slopes[i]) else s.slopes[i]
+        if iteration and not stalled:
             learn(s.model, line.origin, x, s.previous, g)
         copy(g, s.previous)
-        if not (running(objective) and _propose(objective, s, x, aim.radius)):
+        if not (running(objective) and _propose(objective, s, x, radius)):
             end = SMOOTH if dot(g, g) else ROUGH
             break
         promise, length = -dot(g, line.direction), math.sqrt(dot(line.direction, line.direction))
         within_reach = max(tuning.patience, float(n)) * max(promise, drop / 2)
-        if ring.count and fx - within_reach > aim.goal:
+        if ring.count and fx - within_reach > aim.goal:  # an empty model promises nothing reliable
             return fx, TOO_HIGH
 
-        t, value, shortest = 0.0, fx, h / DECADE
-        if promise > 0:
-            t, value = step_down(objective, space, line, (fx, promise, shortest / length), s.slopes)
-        place(line, t, x)
+        shortest = h / DECADE
+        start = (fx, promise, shortest / length)
+        t, value = lines.step_down(objective, space, line, start, s.slopes)
+        lines.place(line, t, x)
         drop, fx, moved = fx - value, value, t * length
         finest = max(SHARE_OF_STEP * moved, finest / DECADE)
         finest = clip(finest, SHORTEST_DIFFERENCE, USUAL_DIFFERENCE)
-        if fx >= aim.level and squared_distance(x, aim.home) < tuning.homing**2 * away:
+        nearly_home = squared_distance(x, aim.home) < (tuning.homing * away) ** 2
+        if nearly_home and fx >= aim.level:
             return fx, RETURNED
 
         # Full precision is for lasting records, which get a second try with central differences.
-        early = is_early(objective, space) and not analytic
-        behind = early or fx > aim.record
-        well_modelled = ring.count >= min(n + 1, SHORT_MEMORY)
-        too_short = moved < (tuning.loose if behind and well_modelled else shortest)
-        again, stalled = stalled, too_short or drop <= last_bits(objective, fx)
-        if stalled and early:
+        young = is_young(objective, space) and not analytic
+        lasting = fx <= aim.record and not young
+        second_try, too_short = stalled, moved < (shortest if lasting else tuning.loose)
+        stalled = too_short or drop <= last_bits(objective, fx)
+        if stalled and young:  # a restart goes on with it later, if it still leads
             break
-        if stalled and (again or analytic or behind):
-            kept_promise = drop > promise / DECADE and (behind or length < h / SHARE_OF_STEP)
+        if stalled and (second_try or analytic or not lasting):
+            kept_promise = drop > promise / DECADE and (length < h / SHARE_OF_STEP or not lasting)
             end = SMOOTH if kept_promise or promise < noise(objective, fx) else ROUGH
+            if end == ROUGH and not analytic:
+                fx = _finish_on_kink(objective, space, g, x, fx, max(DECADE * h, 2 * moved))
             break
 
-    if end == ROUGH and dot(g, g) and not analytic:  # a kink lies across the gradient
-        reach, norm = max(DECADE * h, 2 * moved), math.sqrt(dot(g, g))
-        for i in range(x.size):
-            line.origin[i], line.direction[i] = x[i], g[i] / norm
-        bracket = (-reach, 0.0, reach, math.inf, fx, math.inf)
-        t, fx = narrow(objective, space, line, bracket, SECTIONS, -math.inf)
-        place(line, t, x)
     if fx <= aim.record:
         _touch_faces(objective, space, x, g)
     return fx, end

@@ -3,7 +3,8 @@
 Those differences have the shape of the good ground, even where it is in several pieces, and they
 shrink as the members gather. This is differential evolution as in L-SHADE (Tanabe and Fukunaga,
 2014): the step and the crossover are learnt from the trials that succeed, and the population
-dwindles over its lifetime, so that it searches widely at first and closely at the end.
+dwindles over its lifetime, so that it searches widely at first and closely at the end. Unlike
+L-SHADE, it remembers one step and one crossover, has no archive, and favours its better members.
 """
 
 import math
@@ -15,20 +16,16 @@ from numpy.random import Generator
 from hopping_lib.engine.compiler import Matrix, Vector, kernel
 from hopping_lib.engine.objective import Objective, running
 from hopping_lib.engine.vectors import clip, copy
-from hopping_lib.methods.auto.space import (
-    Indices,
-    Space,
-    in_batches,
-    measure,
-    noise,
-    rank,
-)
+from hopping_lib.methods.auto.space import Indices, Space, in_batches, measure, noise, rank
 
-#: The fewest members, and the most, unless they would hold more numbers than `MOST_NUMBERS`.
-FEWEST, MOST, MOST_NUMBERS = 12, 512, 1_000_000
-#: L-SHADE's memory: how many pairs of a step and a crossover rate it holds, their first values,
-#: and how far a trial strays from them.
-PAIRS, FIRST_STEP, FIRST_CROSSOVER, SCATTER = 5, 0.5, 0.8, 0.1
+#: The fewest members, and the most.
+FEWEST, MOST = 12, 256
+#: The first step and crossover rate, and how far those of a trial stray from the learnt ones.
+FIRST_STEP, FIRST_CROSSOVER, SCATTER = 0.5, 0.9, 0.1
+#: The share of members towards which the others move.
+ELITE = 0.2
+#: A population's lifetime, in evaluations, and the value that it has to beat.
+Fate = tuple[float, float]
 
 
 class Population(NamedTuple):
@@ -37,47 +34,43 @@ class Population(NamedTuple):
     members: Matrix
     values: Vector
     order: Indices  # of the members, lowest first; those at its end have been dropped
-    elders: Matrix  # members that were replaced, which keep the differences varied
     trials: Matrix
     outcomes: Vector  # their values
     used: Matrix  # the step and the crossover rate of each trial
-    memory: Matrix  # pairs of those that have succeeded
+    learnt: Vector  # the same pair, from the trials that have succeeded
 
 
 def make_population(dim: int) -> Population:
     """Allocate the work arrays."""
-    most = 64 * max(1, min(MOST, MOST_NUMBERS // dim) // 64)
-    members, elders, trials = np.empty((3, most, dim))
-    values, outcomes, order = np.empty(most), np.empty(most), np.empty(most, np.int64)
-    used, memory = np.empty((most, 2)), np.empty((PAIRS, 2))
-    return Population(members, values, order, elders, trials, outcomes, used, memory)
+    members, trials = np.empty((2, MOST, dim))
+    values, outcomes, order = np.empty(MOST), np.empty(MOST), np.empty(MOST, np.int64)
+    return Population(members, values, order, trials, outcomes, np.empty((MOST, 2)), np.empty(2))
 
 
 @kernel
-def _breed(space: Space, p: Population, k: int, size: int, young: bool, rng: Generator) -> None:
+def _breed(space: Space, p: Population, k: int, size: int, rng: Generator) -> None:
     """Write a trial for the k-th best member: towards one of the elite, and along a difference."""
-    pair, step = p.memory[int(PAIRS * rng.random())], 0.0
-    while step <= 0:
-        step = min(pair[0] + SCATTER * math.tan(math.pi * (rng.random() - 0.5)), 1.0)
-    least, pull = (space.tuning.young_crossover, space.tuning.young_pull) if young else (0.0, 1.0)
-    crossover = clip(pair[1] + SCATTER * rng.standard_normal(), least, 1.0)
+    step = 0.0
+    while step <= 0:  # Cauchy's law, whose long tail keeps some steps bold
+        step = min(p.learnt[0] + SCATTER * math.tan(math.pi * (rng.random() - 0.5)), 1.0)
+    crossover = clip(p.learnt[1] + SCATTER * rng.standard_normal(), 0.0, 1.0)
     p.used[k, 0], p.used[k, 1] = step, crossover
 
     x, trial, axes = p.members[p.order[k]], p.trials[k], space.axes[: space.state.count]
-    leader = p.members[p.order[int(max(2.0, space.tuning.elite * size) * rng.random())]]
-    a = p.members[p.order[(k + 1 + int((size - 1) * rng.random())) % size]]
-    b = (p.members if rng.random() < 0.5 else p.elders)[p.order[int(size * rng.random())]]
+    leader = p.members[p.order[int(ELITE * size * rng.random())]]
+    better = p.members[p.order[int(size * min(rng.random(), rng.random()))]]
+    other = p.members[p.order[int(size * rng.random())]]
     certain = axes[int(axes.size * rng.random())]
     copy(x, trial)
     for i in axes:
         if rng.random() < crossover or i == certain:
-            u = x[i] + step * (pull * (leader[i] - x[i]) + a[i] - b[i])
+            u = x[i] + step * (leader[i] - x[i] + better[i] - other[i])
             trial[i] = u if 0 <= u <= 1 else (x[i] + clip(u, 0.0, 1.0)) / 2  # half way to the face
 
 
 @kernel
-def _select(p: Population, size: int, pair: Vector) -> None:
-    """Keep the trials that are no worse, and move a pair of the memory towards their settings."""
+def _select(p: Population, size: int) -> None:
+    """Keep the trials that are no worse, and learn from their settings by what they gained."""
     steps = step_squares = rates = rate_squares = 0.0
     for k in range(size):
         member = p.order[k]
@@ -86,55 +79,40 @@ def _select(p: Population, size: int, pair: Vector) -> None:
             if gain < math.inf:
                 steps, step_squares = steps + gain * step, step_squares + gain * step * step
                 rates, rate_squares = rates + gain * rate, rate_squares + gain * rate * rate
-            copy(p.members[member], p.elders[member])
             copy(p.trials[k], p.members[member])
             p.values[member] = p.outcomes[k]
-    if 0 < rates < math.inf:  # Lehmer means, which lean to the larger values
-        pair[0] = (pair[0] + step_squares / steps) / 2
-        pair[1] = (pair[1] + rate_squares / rates) / 2
+    if 0 < rates < math.inf:  # half way to the Lehmer means, which lean to the larger values
+        p.learnt[0] = (p.learnt[0] + step_squares / steps) / 2
+        p.learnt[1] = (p.learnt[1] + rate_squares / rates) / 2
 
 
 @kernel
 def evolve(
-    objective: Objective,
-    space: Space,
-    p: Population,
-    x: Vector,
-    aim: tuple[float, float],
-    rng: Generator,
+    objective: Objective, space: Space, p: Population, x: Vector, fate: Fate, rng: Generator
 ) -> float:
-    """Evolve the moving variables; replace ``x`` by the lowest point, and return the value.
-
-    ``aim`` holds the lifetime, in evaluations, and the value to beat.
-    """
-    lifetime, goal = aim
-    founders = clip(space.tuning.members * math.sqrt(lifetime), float(FEWEST), float(p.values.size))
+    """Evolve the moving variables; replace ``x`` by the lowest point, and return the value."""
+    lifetime, goal = fate
+    founders = clip(math.sqrt(lifetime), float(FEWEST), float(MOST))  # as many as the generations
     size, born = in_batches(space, founders), objective.tally.nfev
     for k in range(size):
         copy(x, p.members[k])
         for i in space.axes[: space.state.count]:
             p.members[k, i] = rng.random()
-        copy(p.members[k], p.elders[k])
         p.order[k] = k
-    for k in range(PAIRS):
-        p.memory[k, 0], p.memory[k, 1] = FIRST_STEP, FIRST_CROSSOVER
-    measure(objective, space, p.members, p.values, size)
+    p.learnt[0], p.learnt[1] = FIRST_STEP, FIRST_CROSSOVER
+    measure(objective, space, p.members[:size], p.values)
 
-    generation = 0
     while True:
-        rank(p.values, size, p.order)
-        youth = 1 - (objective.tally.nfev - born) / lifetime
+        rank(p.values, p.order[:size])
+        youth = max(0.0, 1 - (objective.tally.nfev - born) / lifetime)
         size = in_batches(space, FEWEST + (founders - FEWEST) * youth * youth)
-        if youth <= 0 or not running(objective):
-            break
         lowest, highest = p.values[p.order[0]], p.values[p.order[size - 1]]
         hopeless = youth < space.tuning.last_chance and lowest > goal
-        if hopeless or highest - lowest <= noise(objective, lowest):
-            break
+        gathered = highest - lowest <= noise(objective, lowest)
+        if hopeless or gathered or youth == 0 or not running(objective):
+            copy(p.members[p.order[0]], x)
+            return lowest
         for k in range(size):
-            _breed(space, p, k, size, youth > 0.5, rng)
-        measure(objective, space, p.trials, p.outcomes, size)
-        _select(p, size, p.memory[generation % PAIRS])
-        generation += 1
-    copy(p.members[p.order[0]], x)
-    return p.values[p.order[0]]
+            _breed(space, p, k, size, rng)
+        measure(objective, space, p.trials[:size], p.outcomes)
+        _select(p, size)

@@ -4,11 +4,9 @@ Points go through `measure`, which keeps them a hair's breadth inside the box, b
 formulas are undefined on a bound. Only a descent that has converged against a face touches it.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from hopping_lib.engine.blocks import evaluate_rows
@@ -19,19 +17,14 @@ from hopping_lib.engine.vectors import clip, copy
 from hopping_lib.methods.auto.tuning import Tuning
 
 Indices = NDArray[np.int64]
+#: In place of a group's number, every variable.
+ALL = -1
 #: A batched objective is given points in multiples of this, where the method has the choice.
 BATCH = 8
 #: In units of the last place of the bounds: the gap kept from a face, and the shortest difference.
 MARGIN, GRAIN = 16, 64
 #: In roundings of a value: the error that a long formula may gather, and the least that any has.
 NOISE, LAST_BITS = 100, 4
-
-_STATE = np.dtype(
-    [
-        ("count", "i8"),  # of the variables that are moving
-        ("ceiling", "f8"),  # the highest value of the first sample, which shows the values' scale
-    ]
-)
 
 
 class Space(NamedTuple):
@@ -41,11 +34,13 @@ class Space(NamedTuple):
     batch: int  # how many points cost as little as one
     margin: Vector
     grain: Vector
-    order: Indices  # the variables that are not fixed, group after group
+    free: Indices  # the variables that are not fixed
+    group: Indices  # the number of each one's group
     axes: Indices  # begins with those that are moving
     points: Matrix  # scratch, one to a row
     values: Vector
-    state: Any
+    probes: Vector  # scratch for the search for groups, two values for each variable
+    state: Any  # how many variables are moving; the highest value of the first sample, as a scale
 
 
 def make_space(problem: Problem, tuning: Tuning) -> Space:
@@ -58,20 +53,24 @@ def make_space(problem: Problem, tuning: Tuning) -> Space:
         batch=BATCH if problem.objective.control["batched"] else 1,
         margin=MARGIN * last_place * problem.width,
         grain=GRAIN * last_place,
-        order=np.flatnonzero(problem.width).astype(np.int64),
+        free=np.flatnonzero(problem.width).astype(np.int64),
+        group=np.zeros(np.count_nonzero(problem.width), np.int64),
         axes=np.empty(problem.dim, np.int64),
         points=np.empty((BLOCK, problem.dim)),
         values=np.empty(BLOCK),
-        state=np.zeros(1, _STATE)[0],
+        probes=np.empty(2 * problem.dim),
+        state=np.zeros(1, [("count", "i8"), ("ceiling", "f8")])[0],
     )
 
 
 @kernel
-def release(space: Space, first: int, last: int) -> None:
-    """Let the variables of ``order[first:last]`` move, and hold the others."""
-    space.state.count = last - first
-    for k in range(first, last):
-        space.axes[k - first] = space.order[k]
+def release(space: Space, group: int) -> None:
+    """Let the variables of one group move, or `ALL`, and hold the others."""
+    space.state.count = 0
+    for k in range(space.free.size):
+        if group in (ALL, space.group[k]):
+            space.axes[space.state.count] = space.free[k]
+            space.state.count += 1
 
 
 @kernel
@@ -100,18 +99,6 @@ def is_negligible(space: Space, change: float, value: float) -> bool:
 
 
 @kernel
-def log_uniform(low: float, high: float, rng: Generator) -> float:
-    """Draw a number whose logarithm is uniform."""
-    return low * math.exp(math.log(high / low) * rng.random())
-
-
-@kernel
-def reflect(u: float) -> float:
-    """Fold a coordinate back into [0, 1]."""
-    return abs(u - 2 * np.floor(u / 2 + 0.5))
-
-
-@kernel
 def keep_inside(space: Space, x: Vector) -> None:
     """Move ``x`` off the faces."""
     for i in range(x.size):
@@ -119,17 +106,20 @@ def keep_inside(space: Space, x: Vector) -> None:
 
 
 @kernel
-def measure(objective: Objective, space: Space, points: Matrix, values: Vector, count: int) -> None:
-    """Move the first ``count`` points off the faces, and write their values."""
-    for k in range(count):
+def measure(objective: Objective, space: Space, points: Matrix, values: Vector) -> None:
+    """Move the points off the faces, and write their values."""
+    for k in range(len(points)):
         keep_inside(space, points[k])
-    evaluate_rows(objective, points[:count], values)
+    evaluate_rows(objective, points, values)
 
 
 @kernel
-def keep_lowest(points: Matrix, values: Vector, count: int, y: Vector, fy: float) -> float:
-    """Replace ``y`` by the lowest of ``count`` points if that is below ``fy``; return its value."""
-    for k in range(count):
+def keep_lowest(
+    objective: Objective, space: Space, points: Matrix, values: Vector, y: Vector, fy: float
+) -> float:
+    """Measure the points, and replace ``y`` by the lowest if it is below ``fy``; return f(y)."""
+    measure(objective, space, points, values)
+    for k in range(len(points)):
         if values[k] < fy:
             fy = values[k]
             copy(points[k], y)
@@ -137,9 +127,9 @@ def keep_lowest(points: Matrix, values: Vector, count: int, y: Vector, fy: float
 
 
 @kernel
-def rank(values: Vector, count: int, order: Indices) -> None:
-    """Sort the first ``count`` indices of ``order`` by their values, by insertion."""
-    for place in range(1, count):
+def rank(values: Vector, order: Indices) -> None:
+    """Sort the indices in ``order`` by their values, by insertion."""
+    for place in range(1, order.size):
         k = order[place]
         while place and values[order[place - 1]] > values[k]:
             order[place] = order[place - 1]

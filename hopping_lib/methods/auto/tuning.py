@@ -1,6 +1,6 @@
 """Every tuned constant of ``auto``, with its reason.
 
-Lengths are shares of the box, and ``n`` is the number of variables that are moving.
+Lengths are shares of the box, and ``n`` is the number of variables.
 ``benchmarks/auto_ablation.py`` shows how little the scores depend on each one.
 """
 
@@ -10,69 +10,42 @@ from typing import NamedTuple
 class Tuning(NamedTuple):
     """The constants. They are read at run time, so a benchmark can vary them."""
 
-    # Each move's share of the evaluations, while it has no credit.
-    restart_share: float = 4.0  # over √n: chance finds less in a larger space
-    skip_share: float = 1.2
-    hop_share: float = 0.9  # times n if there is a gradient, which makes descents that much cheaper
-    polish_share: float = 0.5
-    cloud_share: float = 1.8
-    population_share: float = 4.0
-    guided_factor: float = 10.0  # on restarts and hops, where only a descent knows the constraints
-    # A long move waits until the short ones have had their chance: its clock starts here, times n.
-    polish_delay: float = 60.0
-    cloud_delay: float = 25.0
-    cloud_wait: float = 250.0  # added to that, since even in two variables a cloud takes hundreds
-    few: float = 12.0  # up to so many variables a cloud learns quickly, and several go first ...
-    late_population: float = 400.0
-    early_population: float = 30.0  # ... and beyond that, the population does
+    # The schedule. Skips, hops and polishes have one share of the evaluations each.
+    restart_share: float = 7.0  # over √n: chance finds less in a larger space
+    cloud_share: float = 2.0  # a cloud is of no use until it has settled ...
+    population_share: float = 4.0  # ... and a population takes longer still
+    guided: float = 10.0  # on restarts and hops, where only a descent knows the constraints
+    wait: float = 220.0  # times √n: the long moves wait until the short ones have had their chance
+    few: float = 12.0  # up to so many variables a cloud learns quickly, so clouds go first ...
+    late: float = 5.0  # ... and the population waits this many times as long
     fewest_to_split: float = 4.0  # among fewer variables, groups save little and may mislead
-    reward: float = 6.0  # a move that has just gained gets this many more shares ...
-    credit_life: float = 50.0  # ... fading over this many of its evaluations, times n
+    rounds_apart: float = 3.0  # then a move takes all the variables at once, in case they interact
 
-    # Restart
-    sample: float = 20.0  # the most points, times n, of which it takes the lowest
-    near_faces: float = 0.1  # about twice this share of them lie against a face, as minima often do
-    partial: float = 0.5  # how often it redraws about two variables, and keeps the rest
-    first_step: float = 0.1  # of the descent from a restart or a skip
+    # The short moves
+    sample: float = 20.0  # times √n: the most points of a restart; more would favour wide basins
+    coarse: float = 0.125  # the longest stride, with which a skip goes right round the box ...
+    fine: float = 0.002  # ... and the shortest, for ripples and kinks; also the narrowest polish
+    returns: float = 0.3  # the share of hops that fall back, so that the rest land close by
+    warmth: float = 0.3  # the temperature over the usual rise, so that few uphill hops are accepted
 
-    # Skip
-    stride: float = 0.11  # so that one skip goes right round the box ...
-    short_skips: float = 0.75  # ... but this share of them is shorter, to resolve fine ripples
-    shortest_stride: float = 0.01
-
-    # Hop
-    first_hop: float = 0.05  # along each axis
-    hop_spread: float = 1.0  # over √n, of the length's logarithm: in few variables it matters less
-    returns: float = 0.3  # the length is tuned so that this share of hops falls back
-    acceptance: float = 0.3  # the temperature, so that this share of the others is accepted
-    learning: float = 0.1  # the rate of both, once the first hops are over
-
-    # Cloud and polish
+    # The long moves
+    widest_polish: float = 0.06  # any wider, and it drifts off the minimum that it is to refine
     cloud_width: float = 0.2  # wide enough to see a funnel under ripples
-    crowd: float = 3.0  # the first wide cloud has this many times the points of a narrow one ...
-    crowd_growth: float = 1.5  # ... and each is larger than the last, so it smooths more
-    narrowest_polish: float = 0.001  # for a kink ...
-    widest_polish: float = 0.07  # ... and for the ripples nearby
-    polish_shrinkage: float = 0.04  # a polish that has shrunk so far and gained nothing gives up
+    crowd: float = 2.0  # each cloud has this many times the points of the last, so it smooths more
+    boldness: float = 1.2  # on the rates at which a cloud learns its shape, as its life is short
     cloud_patience: float = 18.0  # scales the generations that may pass without progress
-
-    # Population
-    lifetime: float = 1400.0  # evaluations, times n; each population lives twice as long
-    members: float = 0.9  # at first, times the square root of the lifetime
+    shrinkage: float = 0.04  # a polish that has shrunk so far into a smooth minimum gives up
+    lifetime: float = 6000.0  # times √n: the evaluations that a population needs to gather
     last_chance: float = 0.5  # with this share of its life left, it gives up unless it leads
-    elite: float = 0.2  # the share of members towards which the others move
-    young_pull: float = 0.75  # in the first half of its life that pull is weaker, ...
-    young_crossover: float = 0.6  # ... and trials change at least this share of the variables
 
-    # Descent
+    # The descent
+    first_step: float = 0.4  # as a share of the move, so that it stays in the basin where it landed
     patience: float = 10.0  # give up if this many more steps (or n) would not reach the goal ...
     homing: float = 0.1  # ... or on coming within this share of the way back to the known minimum
-    iterations: float = 100.0  # then it pauses, so that no crawl takes the budget ...
-    more_iterations: float = 3.0  # ... but this many more, times n, to learn the curvature
-    early: float = 50.0  # for this many evaluations, times n, even a record counts as none
-    loose: float = 1e-6  # the shortest step towards a minimum that is no record
+    iterations: float = 120.0  # plus n; then it pauses, so that no crawl takes the budget
+    loose: float = 1e-6  # the shortest step towards a minimum that is no lasting record
 
     # Stopping, when there is no budget
     stall: float = 1000.0  # times n + 1: the least evaluations without a gain
-    negligible: float = 1e-5  # a gain below this share of the value does not count
+    negligible: float = 1e-5  # values within this share of each other count as level
     longest: float = 50.0  # times the stall: even steady gains must end
