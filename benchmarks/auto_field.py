@@ -6,7 +6,7 @@
 The score is the share of pairs, a run of `auto` and a run of the peer on one problem, in which
 `auto` ends lower. Values within 1e-8 of each other (relative, for those above 1) tie, and count
 as half. CEC 2017 has 2000·d evaluations, and is without its withdrawn function 2. A trajectory has
-50,000. None of these problems was used in development, as Cassini 1, Messenger and Rosetta were.
+50,000. No constant was tuned on these problems, but on CEC 2014 and three other trajectories.
 """
 
 import argparse

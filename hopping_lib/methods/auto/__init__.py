@@ -1,8 +1,9 @@
 """Basin hopping that needs no tuning: this project's own method, not a replication.
 
-Each iteration makes one of six `moves`, descends, and keeps the result if it is lower. The
-`schedule` shares the evaluations among the moves. Nothing depends on the budget, so a longer run
-begins exactly as a shorter one does. ``docs/auto.md`` gives the whole as pseudo-code.
+Each iteration makes one of six `moves`, makes a `descent`, and keeps the result if it is lower.
+The `schedule` shares the evaluations among the moves and the `groups` of variables. Nothing depends
+on the budget, so a longer run begins exactly as a shorter one does. ``docs/auto.md`` gives the
+whole as pseudo-code, and `tuning` holds its constants.
 """
 
 import math
