@@ -10,11 +10,10 @@ from scipy import stats
 import hopping_lib as hl
 from hopping_lib.methods import METHODS
 from hopping_lib.replication import Study, settings
-from hopping_lib.replication import pinball as thesis
 from hopping_lib.replication.full_run import comparison, summaries
 from hopping_lib.replication.full_run.__main__ import ship
-from hopping_lib.replication.pinball.protocols import cells as pinball_cells
 from hopping_lib.replication.skipping import experiments, protocols
+from hopping_lib.replication.verdicts import PUBLISHED
 from hopping_lib.runs.task import make_task
 
 
@@ -42,9 +41,14 @@ def break_method(monkeypatch, name, **fault):
     monkeypatch.setitem(METHODS, name, method._replace(prepare=prepare))
 
 
+def eggholder_cells(runs):
+    """Return Table 3's cells of BH and BH-S on Egg-holder."""
+    on = experiments.TABLE_3.on(PUBLISHED)
+    return [protocols.cell(each, on, runs) for each in experiments.table3_setups(["eggholder"])]
+
+
 def test_skipping_that_never_skips_is_named(verdict, monkeypatch):
-    on = experiments.TABLE_3.on(thesis.PUBLISHED)
-    cells = [protocols.cell(each, on, 200) for each in experiments.table3_setups(["eggholder"])]
+    cells = eggholder_cells(200)
     assert comparison.in_words(verdict(cells)) == [
         "2 of 2 cells agree with the committed full run within sampling error."
     ]
@@ -54,16 +58,14 @@ def test_skipping_that_never_skips_is_named(verdict, monkeypatch):
     assert total.startswith("1 of 2 cells agree")
 
 
-def test_a_swarm_that_forgets_its_own_best_is_named(verdict, monkeypatch):
-    swarms = pinball_cells("eggholder", 2, 40, share=0.1)[3:]
-    assert verdict(swarms).outcome.tolist() == ["agrees", "agrees"]
-    break_method(monkeypatch, "pso", c1=0.0, start="point")
-    assert verdict(swarms).outcome.tolist() == ["agrees", "differs"]
+def test_hopping_that_ignores_its_step_is_named(verdict, monkeypatch):
+    break_method(monkeypatch, "bh", sigma=100)
+    assert verdict(eggholder_cells(200)).outcome.tolist() == ["differs", "agrees"]
 
 
 def test_cells_that_cannot_be_checked_are_not_said_to_agree(verdict):
     mine = {"landscape": hl.landscape("rana"), "runs": 30, "options": {"method": "bh", "sigma": 7}}
-    compared = verdict([mine, pinball_cells("eggholder", 2, 1, share=0.01)[1]])
+    compared = verdict([mine, eggholder_cells(1)[1]])
     assert comparison.in_words(compared) == [
         "No cell could be checked. Too few runs to check: 1. Not in the committed full run: 1."
     ]
