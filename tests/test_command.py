@@ -156,6 +156,13 @@ def test_output_in_a_code_page_without_greek():
     assert b"\\u03c3" in done.stdout
 
 
+def test_the_front_page_says_when_the_full_profile_was_cut(project):
+    project("mine", GOOD, ["result.csv"])
+    assert reproduce("--profile", "full", "-p", "runs", "3") == 0
+    front = (paths.notebooks() / "out/README.md").read_text()
+    assert "from the **full** profile, seed 0, runs = 3.\n" in front
+
+
 def test_the_full_profile_states_its_cost(project, capsys):
     project("mine", GOOD, ["result.csv"])
     assert reproduce("--profile", "full", "--list") == 0

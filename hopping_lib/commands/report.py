@@ -123,8 +123,7 @@ def _front_page(works: dict[str, list[Record]]) -> Iterator[str]:
         for item in figures[:1]:
             yield from (f"![{Path(item['file']).stem}]({work}/{item['file']})", item["caption"])
         yield from (f"`{r['notebook']}`: {_caveat(r)}" for r in records if _caveat(r))
-        profiles = " and ".join(dict.fromkeys(record["profile"] for record in records))
-        yield f"[All figures, verdicts and tables]({work}/{PAGE}), from the {profiles} profile."
+        yield f"[All figures, verdicts and tables]({work}/{PAGE})."
         if revised := {claim["claim"] for claim in _items(records, "claim") if claim["revised"]}:
             yield f"[Readings that changed]({work}/{PAGE}#readings-that-changed): {len(revised)}."
     yield from ("## How a verdict is reached", verdicts.RULE, "## Versions")
@@ -133,11 +132,12 @@ def _front_page(works: dict[str, list[Record]]) -> Iterator[str]:
 
 
 def _sizes(works: dict[str, list[Record]]) -> str:
-    """Say which profile and seed each part of the report comes from."""
+    """Say which profile, seed and parameters each part of the report comes from."""
     parts = collections.defaultdict(list)
     for work, records in works.items():
         sizes = [
-            f"the **{record['profile']}** profile, seed {record['seed']}" for record in records
+            f"the **{r['profile']}** profile, seed {r['seed']}{tables.escape(_given(r))}"
+            for r in records
         ]
         if len(set(sizes)) == 1:
             parts[sizes[0]].append(f"*{WORKS[work]}*")
@@ -195,8 +195,12 @@ def _notebook_link(out: Path, work: str, record: Record) -> str:
     return f"`{file}`"
 
 
+def _given(record: Record) -> str:
+    return "".join(f", {k} = {v!r}" for k, v in record["parameters"].items() if k != "seed")
+
+
 def _provenance(record: Record) -> str:
-    given = "".join(f", {k} = {v!r}" for k, v in record["parameters"].items() if k != "seed")
+    given = _given(record)
     size = f"; {record['runs']:,} runs in {record['cells']:,} cells" if record["cells"] else ""
     return tables.escape(f"profile {record['profile']}, seed {record['seed']}{given}{size}.")
 
