@@ -83,11 +83,12 @@ def _gradient_step(objective: Objective, x: Vector, g: Vector, t: float, step: V
 
 
 @kernel
-def _is_within(step: Vector, tolerance: float) -> bool:
-    within = True
-    for i in range(step.size):
-        within &= abs(step[i]) <= tolerance
-    return within
+def _is_stationary(objective: Objective, x: Vector, g: Vector, tolerance: float) -> bool:
+    """Return whether the projected gradient is within ``tolerance`` of 0 on every axis."""
+    for i in range(x.size):
+        if abs(clip(-g[i], objective.lower[i] - x[i], objective.upper[i] - x[i])) > tolerance:
+            return False
+    return True
 
 
 @kernel
@@ -101,13 +102,13 @@ def lbfgsb(objective: Objective, settings: QuasiNewton, x: Vector, known: float)
     model.ring.count = model.ring.first = 0
     fx = value_and_gradient(objective, x, known, settings.eps, g)
     for iteration in range(settings.maxiter):
-        _gradient_step(objective, x, g, 1.0, step)
-        if not running(objective) or _is_within(step, settings.gtol):
+        if not running(objective) or _is_stationary(objective, x, g, settings.gtol):
             break
         if model.ring.count:
             model_step(objective, model, x, g, step)
-        elif settings.first_step:
-            _gradient_step(objective, x, g, settings.first_step / math.sqrt(dot(g, g)), step)
+        else:
+            t = settings.first_step / math.sqrt(dot(g, g)) if settings.first_step else 1.0
+            _gradient_step(objective, x, g, t, step)
         may_extend = iteration or settings.first_step
         room = room_along(objective, x, step, line.trial) if may_extend else 1.0
         if settings.max_step < math.inf:

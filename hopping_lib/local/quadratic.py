@@ -19,7 +19,7 @@ _RING = np.dtype([("first", "i8"), ("count", "i8"), ("theta", "f8")])
 
 
 class Model(NamedTuple):
-    """The last few steps ``s`` and gradient changes ``y``, in a ring."""
+    """The last few steps ``s`` and gradient changes ``y``, in a ring with one slot to spare."""
 
     s: Matrix
     y: Matrix
@@ -34,9 +34,9 @@ class Model(NamedTuple):
 def make_model(dim: int, memory: int) -> Model:
     """Allocate a model that remembers ``memory`` steps."""
     return Model(
-        s=np.empty((memory, dim)),
-        y=np.empty((memory, dim)),
-        rho=np.empty(memory),
+        s=np.empty((memory + 1, dim)),
+        y=np.empty((memory + 1, dim)),
+        rho=np.empty(memory + 1),
         terms=np.empty((2 * memory, dim)),
         weights=np.empty(2 * memory),
         small=np.empty((2, 2 * memory)),
@@ -46,28 +46,27 @@ def make_model(dim: int, memory: int) -> Model:
 
 
 @kernel
-def _slot(ring: Any, memory: int, age: int) -> int:
+def _slot(ring: Any, slots: int, age: int) -> int:
     slot = ring.first + age
-    return slot - memory if slot >= memory else slot
+    return slot - slots if slot >= slots else slot
 
 
 @kernel
 def learn(model: Model, x: Vector, new_x: Vector, g: Vector, new_g: Vector) -> None:
     """Remember a step, unless it shows no positive curvature."""
-    ring, s, y = model.ring, model.large[0], model.large[1]
+    ring, slots = model.ring, model.rho.size
+    spare = _slot(ring, slots, ring.count)
+    s, y = model.s[spare], model.y[spare]
     for i in range(x.size):
         s[i], y[i] = new_x[i] - x[i], new_g[i] - g[i]
     sy = dot(s, y)
     if not sy > 2.2e-16 * abs(dot(s, g)):
         return
-    slot = _slot(ring, model.rho.size, ring.count)
-    if ring.count == model.rho.size:
-        ring.first = _slot(ring, model.rho.size, 1)
+    if ring.count == slots - 1:
+        ring.first = _slot(ring, slots, 1)
     else:
         ring.count += 1
-    copy(s, model.s[slot])
-    copy(y, model.y[slot])
-    model.rho[slot], ring.theta = 1 / sy, dot(y, y) / sy
+    model.rho[spare], ring.theta = 1 / sy, dot(y, y) / sy
 
 
 @kernel
@@ -76,13 +75,13 @@ def _newton_step(model: Model, g: Vector, step: Vector) -> None:
 
     Each update of the step is made in the same pass as the product that follows it.
     """
-    ring, alpha, memory = model.ring, model.small[0], model.rho.size
+    ring, alpha, slots = model.ring, model.small[0], model.rho.size
     for i in range(g.size):
         step[i] = -g[i]
-    k = _slot(ring, memory, ring.count - 1)
+    k = _slot(ring, slots, ring.count - 1)
     product = dot(model.s[k], step)
     for age in range(ring.count - 1, -1, -1):
-        alpha[k], older = model.rho[k] * product, _slot(ring, memory, max(age - 1, 0))
+        alpha[k], older = model.rho[k] * product, _slot(ring, slots, max(age - 1, 0))
         following = model.s[older] if age else model.y[k]
         product, k = add_scaled_then_dot(-alpha[k], model.y[k], step, following), older
     scale = 1 / ring.theta
@@ -90,7 +89,7 @@ def _newton_step(model: Model, g: Vector, step: Vector) -> None:
         step[i] *= scale
     product *= scale
     for age in range(ring.count):
-        newer = _slot(ring, memory, min(age + 1, ring.count - 1))
+        newer = _slot(ring, slots, min(age + 1, ring.count - 1))
         correction = alpha[k] - model.rho[k] * product
         product, k = add_scaled_then_dot(correction, model.s[k], step, model.y[newer]), newer
 
