@@ -115,7 +115,12 @@ def test_the_p_value_is_scipys_for_fishers_test(counts):
 
 @pytest.mark.parametrize(
     ("profile", "parameters", "shipped"),
-    [("full", {"seed": 3}, True), ("default", {}, False), ("full", {"runs": 5}, False)],
+    [
+        ("full", {"seed": 3}, True),
+        ("full", {"dear_runs": 20}, True),
+        ("default", {}, False),
+        ("full", {"variables": [2]}, False),
+    ],
 )
 def test_only_a_whole_full_run_is_shipped(tmp_path, monkeypatch, profile, parameters, shipped):
     task = make_task(hl.landscape("sphere"), method="bh", local_options={"maxcor": 3})

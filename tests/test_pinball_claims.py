@@ -65,6 +65,14 @@ def test_a_changed_setting_reaches_its_own_methods_and_ends_the_verdicts(study):
     )
 
 
+def test_the_dear_cells_can_have_fewer_runs(study):
+    experiment = Experiment(study, "sphere", [2], runs=3, dear_runs=2)
+    scores = experiment.by_budget([0.005]), experiment.by_dimension([3], cap=100)
+    assert [set(each.runs) for each in scores] == [{3}, {2}]
+    with pytest.raises(ValueError, match="dear_runs must be a whole number"):
+        Experiment(study, dear_runs=0)
+
+
 def test_what_the_thesis_has_no_settings_for_is_refused(study):
     with pytest.raises(ValueError, match="Did you mean 'schwefel'"):
         Experiment(study, "schwefl")

@@ -16,6 +16,7 @@ from hopping_lib.commands.catalogue import WORKS, select
 from hopping_lib.commands.report import read_records
 from hopping_lib.methods import METHODS
 from hopping_lib.problems import hints
+from hopping_lib.replication.full_run.__main__ import SAME_CELLS
 from hopping_lib.replication.full_run.summaries import FOLDER
 
 mpl.use("agg")
@@ -87,7 +88,7 @@ def test_the_committed_report_is_whole_and_its_full_cells_ship():
     records = {f"{work}_{r['notebook']}": r for work, own in works.items() for r in own}
     assert len(records) == len(select())
     assert all(
-        r["profile"] != "quick" and r["parameters"].keys() <= {"seed"} for r in records.values()
+        r["profile"] != "quick" and r["parameters"].keys() <= SAME_CELLS for r in records.values()
     )
     for name, record in records.items():
         if record["profile"] == "full" and record["cells"]:

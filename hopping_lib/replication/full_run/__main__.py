@@ -7,6 +7,9 @@ from pathlib import Path
 from hopping_lib.replication.full_run import summaries
 from hopping_lib.replication.settings import CELLS, EXECUTED
 
+#: Parameters that leave every cell of the full profile in place. A summary has its count of runs.
+SAME_CELLS = {"seed", "dear_runs"}
+
 
 def ship(out: Path) -> list[Path]:
     """Copy the summaries of each notebook that ran in ``out`` at the full profile, unchanged."""
@@ -17,7 +20,7 @@ def ship(out: Path) -> list[Path]:
         made = out / EXECUTED / work / f"{notebook}.{CELLS}"
         if (
             record["profile"] == "full"
-            and record["parameters"].keys() <= {"seed"}
+            and record["parameters"].keys() <= SAME_CELLS
             and made.exists()
         ):
             cells = summaries.read_csv(made).filter(regex="(?<!_within_full)$")

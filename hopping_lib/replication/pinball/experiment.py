@@ -44,6 +44,8 @@ class Experiment:
         The rows of Table 4.2 that get the thesis's rounds.
     runs : int, optional
         Runs per cell.
+    dear_runs : int, optional
+        Runs per cell of three variables or more, if not ``runs``. They are nine tenths of the cost.
     **changes
         Options, such as ``angle``, that replace Appendix A's in each method that takes them.
     """
@@ -54,9 +56,11 @@ class Experiment:
         landscapes: Any = None,
         variables: Any = None,
         runs: int | None = None,
+        dear_runs: int | None = None,
         **changes: Any,
     ) -> None:
         self.study, self.runs = study, runs
+        self.dear_runs = runs if dear_runs is None else checks.count("dear_runs", dear_runs)
         usual = self._sized(None, ["eggholder", "schwefel"], LANDSCAPES)
         self.landscapes = study.vary("landscapes", self._sized(landscapes, usual, usual), usual)
         for name in self.landscapes:
@@ -125,8 +129,11 @@ class Experiment:
         else:
             telling = _LANGERMANN_RUNS if name == "langermann" else _TELLING_RUNS
             quick, default = 1, telling if printed_leads()[name, variables] >= TIE else _PLAIN_RUNS
-        full = max(default, TRIALS) if variables in _CHEAP else TRIALS
-        return self.study.size(self.runs, quick=quick, default=default, full=full)
+        if variables in _CHEAP:
+            return self.study.size(
+                self.runs, quick=quick, default=default, full=max(default, TRIALS)
+            )
+        return self.study.size(self.dear_runs, quick=quick, default=default, full=TRIALS)
 
     def _measure(self, wanted: list[tuple[str, int, float]]) -> pd.DataFrame:
         """Return the scores of some rows, each at a share of its rounds, running none twice."""
