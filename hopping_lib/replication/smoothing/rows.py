@@ -158,9 +158,8 @@ def wide_rows(tables: Iterable[int], count: int) -> pd.DataFrame:
 def failing_rows(tables: Iterable[int], runs: int | None = None) -> pd.DataFrame:
     """Return both methods under each protocol, for those tables in `FAILING`.
 
-    Without ``runs`` it is the default profile's experiment, which is made as published only.
+    Without ``runs``, each has the default profile's.
     """
     rows = _at_radii(FAILING, list(tables))
-    if runs is None:
-        return rows.assign(runs=rows.table.map(FAILING_RUNS), protocol=PUBLISHED)
-    return pd.concat([rows.assign(runs=runs, protocol=each) for each in (PUBLISHED, DESCRIBED)])
+    rows = rows.assign(runs=rows.table.map(FAILING_RUNS) if runs is None else runs)
+    return pd.concat([rows.assign(protocol=each) for each in (PUBLISHED, DESCRIBED)])
