@@ -88,7 +88,7 @@ def summarise_cell(task: Task, runs: pd.DataFrame) -> dict[str, Any]:
 
     If the full run has this cell, ``_within_full`` counts the same runs at that run's level.
     """
-    row = name_cell(task) | {"runs": len(runs)}
+    row: dict[str, Any] = name_cell(task) | {"runs": len(runs)}
     full = shipped().get(row["key"])
     for name, (column, quantile) in LIMITS.items():
         values, row[name] = runs[column].to_numpy(), _limit(task, runs, column, quantile)
