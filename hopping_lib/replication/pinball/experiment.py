@@ -129,11 +129,9 @@ class Experiment:
         else:
             telling = _LANGERMANN_RUNS if name == "langermann" else _TELLING_RUNS
             quick, default = 1, telling if printed_leads()[name, variables] >= TIE else _PLAIN_RUNS
-        if variables in _CHEAP:
-            return self.study.size(
-                self.runs, quick=quick, default=default, full=max(default, TRIALS)
-            )
-        return self.study.size(self.dear_runs, quick=quick, default=default, full=TRIALS)
+        given = self.runs if variables in _CHEAP else self.dear_runs
+        full = max(default, TRIALS) if variables in _CHEAP else TRIALS
+        return self.study.size(given, quick=quick, default=default, full=full)
 
     def _measure(self, wanted: list[tuple[str, int, float]]) -> pd.DataFrame:
         """Return the scores of some rows, each at a share of its rounds, running none twice."""
