@@ -16,7 +16,6 @@ from hopping_lib.commands.catalogue import WORKS, select
 from hopping_lib.commands.report import read_records
 from hopping_lib.methods import METHODS
 from hopping_lib.problems import hints
-from hopping_lib.replication.full_run.__main__ import SAME_CELLS
 from hopping_lib.replication.full_run.summaries import FOLDER
 
 mpl.use("agg")
@@ -87,9 +86,8 @@ def test_the_committed_report_is_whole_and_its_full_cells_ship():
     works = {work: read_records(ROOT / "figures" / work) for work in WORKS}
     records = {f"{work}_{r['notebook']}": r for work, own in works.items() for r in own}
     assert len(records) == len(select())
-    assert all(
-        r["profile"] != "quick" and r["parameters"].keys() <= SAME_CELLS for r in records.values()
-    )
     for name, record in records.items():
+        allowed = {"seed", "dear_runs"} if name == "pinball_table4_2_comparison" else {"seed"}
+        assert record["profile"] != "quick" and record["parameters"].keys() <= allowed
         if record["profile"] == "full" and record["cells"]:
             assert (FOLDER / f"{name}.csv").read_text().startswith(f"# seed {record['seed']},")
