@@ -117,8 +117,8 @@ def test_the_p_value_is_scipys_for_fishers_test(counts):
     ("profile", "parameters", "shipped"),
     [
         ("full", {"seed": 3}, True),
-        ("full", {"dear_runs": 20}, True),
         ("default", {}, False),
+        ("full", {"dear_runs": 20}, False),
         ("full", {"runs": 5}, False),
         ("full", {"variables": [2]}, False),
     ],
