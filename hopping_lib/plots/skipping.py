@@ -129,9 +129,8 @@ def performance(
     grid[1, 0].set_ylabel("successes per million evaluations")
     found = table.successes_per_million[table.successes > 0]
     smallest = 10.0 ** np.floor(np.log10(found.min())) if len(found) else 1.0
-    log_with_zero(grid[1, 0], smallest)
-    if len(found):
-        grid[1, 0].set_ylim(top=2 * found.max())  # the usual margin is linear, and too thin here
+    # The usual margin is linear, and too thin here.
+    log_with_zero(grid[1, 0], smallest, 2 * found.max() if len(found) else None)
     if len(found) == len(table):
         grid[1, 0].set_ylim(bottom=smallest)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)

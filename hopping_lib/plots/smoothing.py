@@ -117,8 +117,7 @@ def radii(results: pd.DataFrame) -> Any:
     for (success, cost), (_, rows) in zip(grid.T, results.groupby("table"), strict=True):
         _draw(success, cost, rows, "efficiency", looks)
         success.set(title=title(rows.iloc[0]), xscale="log")
-        log_with_zero(cost, 0.1)
-        cost.set_ylim(top=max(3 * rows.efficiency.max(), 1))  # a band may have no upper end
+        log_with_zero(cost, 0.1, max(3 * rows.efficiency.max(), 1))  # a band may have no upper end
         cost.set_xlabel("radius $r$")
         cost.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         cost.xaxis.set_minor_locator(NullLocator())

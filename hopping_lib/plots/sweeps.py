@@ -94,8 +94,8 @@ def curve(ax: Any, table: pd.DataFrame, x: str, y: str, scale: float = 1, **look
     ax.fill_between(table[x], low, high, color=line.get_color(), alpha=0.2, lw=0)
 
 
-def log_with_zero(ax: Any, smallest: float) -> None:
-    """Make the y axis logarithmic down to ``smallest``, with 0 below it."""
+def log_with_zero(ax: Any, smallest: float, top: float | None) -> None:
+    """Make the y axis logarithmic from ``top`` down to ``smallest``, with 0 below it."""
     ax.set_yscale("symlog", linthresh=smallest, linscale=0.6)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, top)
     ax.yaxis.set_major_formatter("{x:g}")
