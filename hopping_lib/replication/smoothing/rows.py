@@ -42,6 +42,8 @@ SECONDS = {PUBLISHED: (1.4, 0.25), DESCRIBED: (0.2, 0.2)}
 #: The full profile as described: the CPU seconds for a row, and the fewest runs that it gets.
 FULL_SECONDS, FULL_FEWEST = 8.0, 200
 SMOKE_RUNS = 3
+#: A row is dear if the report's 1000 runs take more than about this many CPU seconds.
+DEAR_SECONDS = 30.0
 
 
 def _listed(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
@@ -123,11 +125,13 @@ def affordable_runs(rows: pd.DataFrame, seconds: Any) -> pd.Series:
     return (seconds / seconds_per_run(rows) // 10 * 10).clip(MIN_RUNS, PAPER_RUNS).astype(int)
 
 
-def plan(rows: pd.DataFrame, profile: str, runs: int | None = None) -> pd.DataFrame:
+def plan(
+    rows: pd.DataFrame, profile: str, runs: int | None = None, dear_runs: int | None = None
+) -> pd.DataFrame:
     """Return the rows under each protocol, with ``runs`` or else the profile's runs for each.
 
     The default profile spends most on the informative rows. The full one makes the report's 1000
-    runs, but fewer of the dear rows as described.
+    runs, but fewer of the dear rows as described. No dear row gets more than ``dear_runs``.
     """
     plans = []
     for protocol, (informative, other) in SECONDS.items():
@@ -139,7 +143,12 @@ def plan(rows: pd.DataFrame, profile: str, runs: int | None = None) -> pd.DataFr
             "full": PAPER_RUNS if protocol == PUBLISHED else full,
         }
         plans.append(rows.assign(protocol=protocol, runs=counts[profile] if runs is None else runs))
-    return pd.concat(plans, ignore_index=True)
+    planned = pd.concat(plans, ignore_index=True)
+    if dear_runs is not None:
+        dear = PAPER_RUNS * seconds_per_run(planned) > DEAR_SECONDS
+        fewer = planned.runs.clip(upper=checks.count("dear_runs", dear_runs))
+        planned["runs"] = planned.runs.mask(dear, fewer)
+    return planned
 
 
 def _at_radii(radii: dict[int, Any], tables: Iterable[int]) -> pd.DataFrame:
