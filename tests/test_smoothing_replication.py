@@ -37,6 +37,18 @@ def test_the_profiles():
     assert rows.plan(rows.printed_rows(17), "default", 7).runs.tolist() == [7] * 36
 
 
+def test_dear_runs_only_lowers_the_runs_of_the_dear_rows():
+    printed = rows.chosen_rows(rows.TABLES)
+    full, fewer = rows.plan(printed, "full"), rows.plan(printed, "full", dear_runs=300)
+    assert (fewer.runs <= full.runs).all()
+    published = fewer[fewer.protocol == "as published"]
+    assert published.runs.value_counts().to_dict() == {1000: 161, 300: 103}
+    assert set(published.runs[published.table == 1]) == {1000}
+    assert set(published.runs[published.table == 17]) == {300}
+    with pytest.raises(ValueError, match="dear_runs must be a whole number"):
+        rows.plan(printed, "full", dear_runs=0)
+
+
 def test_rows_of_ones_own():
     own = rows.chosen_rows(1, ["Rastrigin", "eggholder"], samples=[20, 7], radii=[1.4, 3])
     assert len(own) == 12 and own.groupby("landscape").dim.max().tolist() == [2, 20]
