@@ -14,20 +14,8 @@ python=$venv/bin/python
 # An environment is tied to its folder, so a moved checkout gets a new one.
 stamp="$root $(cat "$root/requirements.lock" "$root/pyproject.toml" | cksum)"
 
-find_python() {
-    for name in ${PYTHON:+"$PYTHON"} python3 python3.13 python3.12 python3.11 python; do
-        if "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
-            echo "$name"
-            return
-        fi
-        [ -z "${PYTHON:-}" ] || break
-    done
-    echo "reproduce.sh: needs Python 3.11 or later; set PYTHON to its path" >&2
-    exit 1
-}
-
 if [ ! -x "$python" ] || [ "$(cat "$venv/.stamp" 2>/dev/null)" != "$stamp" ]; then
-    base=$(find_python)
+    base=$(sh "$root/find_python.sh")
     echo "Installing the locked packages into $venv; this takes a minute or two, once." >&2
     "$base" -m venv "$venv"
     install() { "$python" -m pip install --quiet --disable-pip-version-check "$@"; }
