@@ -38,15 +38,20 @@ def test_the_profiles():
 
 
 def test_dear_runs_only_lowers_the_runs_of_the_dear_rows():
-    printed = rows.chosen_rows(rows.TABLES)
-    full, fewer = rows.plan(printed, "full"), rows.plan(printed, "full", dear_runs=300)
+    full = rows.plan(rows.chosen_rows(rows.TABLES), "full")
+    fewer = rows.capped(full, 300)
     assert (fewer.runs <= full.runs).all()
     published = fewer[fewer.protocol == "as published"]
     assert published.runs.value_counts().to_dict() == {1000: 161, 300: 103}
     assert set(published.runs[published.table == 1]) == {1000}
     assert set(published.runs[published.table == 17]) == {300}
+    unprinted = rows.capped(rows.failing_rows(rows.TABLES, 1000), 300)
+    assert set(zip(unprinted.landscape, unprinted.runs, strict=True)) == {
+        ("levy", 300),
+        ("ackley", 1000),
+    }
     with pytest.raises(ValueError, match="dear_runs must be a whole number"):
-        rows.plan(printed, "full", dear_runs=0)
+        rows.capped(full, 0)
 
 
 def test_rows_of_ones_own():

@@ -116,7 +116,9 @@ def chosen_rows(
 
 def seconds_per_run(rows: pd.DataFrame) -> pd.Series:
     """Return the rough CPU time of one run of each row, going by its printed numbers if any."""
-    searches = (rows.paper_searches + rows.stall * (1 - rows.paper_rate)).fillna(2 * rows.stall)
+    printed = rows.reindex(columns=["paper_searches", "paper_rate"])
+    searches = printed.paper_searches + rows.stall * (1 - printed.paper_rate)
+    searches = searches.fillna(2 * rows.stall)
     return 1e-6 * searches * rows.dim * rows.landscape.map(PRICES).fillna(1.0)
 
 
@@ -125,13 +127,20 @@ def affordable_runs(rows: pd.DataFrame, seconds: Any) -> pd.Series:
     return (seconds / seconds_per_run(rows) // 10 * 10).clip(MIN_RUNS, PAPER_RUNS).astype(int)
 
 
-def plan(
-    rows: pd.DataFrame, profile: str, runs: int | None = None, dear_runs: int | None = None
-) -> pd.DataFrame:
+def capped(rows: pd.DataFrame, dear_runs: int | None) -> pd.DataFrame:
+    """Return the rows with at most ``dear_runs`` for each dear one."""
+    if dear_runs is None:
+        return rows
+    dear = PAPER_RUNS * seconds_per_run(rows) > DEAR_SECONDS
+    fewer = rows.runs.clip(upper=checks.count("dear_runs", dear_runs))
+    return rows.assign(runs=np.where(dear, fewer, rows.runs))
+
+
+def plan(rows: pd.DataFrame, profile: str, runs: int | None = None) -> pd.DataFrame:
     """Return the rows under each protocol, with ``runs`` or else the profile's runs for each.
 
     The default profile spends most on the informative rows. The full one makes the report's 1000
-    runs, but fewer of the dear rows as described. No dear row gets more than ``dear_runs``.
+    runs, but fewer of the dear rows as described.
     """
     plans = []
     for protocol, (informative, other) in SECONDS.items():
@@ -143,12 +152,7 @@ def plan(
             "full": PAPER_RUNS if protocol == PUBLISHED else full,
         }
         plans.append(rows.assign(protocol=protocol, runs=counts[profile] if runs is None else runs))
-    planned = pd.concat(plans, ignore_index=True)
-    if dear_runs is not None:
-        dear = PAPER_RUNS * seconds_per_run(planned) > DEAR_SECONDS
-        fewer = planned.runs.clip(upper=checks.count("dear_runs", dear_runs))
-        planned["runs"] = planned.runs.mask(dear, fewer)
-    return planned
+    return pd.concat(plans, ignore_index=True)
 
 
 def _at_radii(radii: dict[int, Any], tables: Iterable[int]) -> pd.DataFrame:
@@ -171,4 +175,5 @@ def failing_rows(tables: Iterable[int], runs: int | None = None) -> pd.DataFrame
     """
     rows = _at_radii(FAILING, list(tables))
     rows = rows.assign(runs=rows.table.map(FAILING_RUNS) if runs is None else runs)
-    return pd.concat([rows.assign(protocol=each) for each in (PUBLISHED, DESCRIBED)])
+    both = [rows.assign(protocol=each) for each in (PUBLISHED, DESCRIBED)]
+    return pd.concat(both, ignore_index=True)
