@@ -117,6 +117,13 @@ def test_what_counts_as_a_cause(trial, case, expected):
     assert ablation.summary(misses, trials.head(0)).reading.item() == "unexplained (no trial)"
 
 
+def test_fresh_seeds_that_are_near_the_printed_rate_but_clearly_off_it_repeat_the_miss():
+    misses = tables.misses(measured((380, 1000, 0.5, 1)))
+    trials = measured((410, 1000, 0.5, 1), trial=ablation.UNCHANGED, row=misses.row.item())
+    assert trials.within_10_points.item()
+    assert ablation.summary(misses, trials).reading.item() == "unexplained"
+
+
 def test_each_trial_changes_the_runs():
     row = rows.printed_rows(10).tail(1).assign(protocol="as published", row="one", stall=30)
     trials = ablation.ablate(Study("quick"), row, runs=30)

@@ -53,13 +53,14 @@ def reading(miss: dict[str, Any], trials: list[dict[str, Any]]) -> str:
     """Say what the trials of one row show.
 
     A possible cause must move the rate clearly from both of the unchanged ones, end the miss, and
-    give the printed cost.
+    give the printed cost. Fresh seeds that only just come within 10 points still repeat the miss.
     """
     if not trials:
         return f"{UNEXPLAINED} (no trial)"
     causes, controls = [], [miss, *(trial for trial in trials if trial["trial"] == UNCHANGED)]
     for trial in trials:
-        if trial["trial"] == UNCHANGED and trial["within_10_points"]:
+        as_printed = trial["within_10_points"] and trial["within_error"]
+        if trial["trial"] == UNCHANGED and as_printed:
             return CHANCE
         changes = [gather(trial, "rate") - gather(control, "rate") for control in controls]
         moved = not any(change.low <= 0 <= change.high for change in changes)
