@@ -118,7 +118,7 @@ def test_the_p_value_is_scipys_for_fishers_test(counts):
     [
         ("full", {"seed": 3}, True),
         ("default", {}, False),
-        ("full", {"dear_runs": 20}, True),
+        ("full", {"dear_runs": 20}, False),
         ("full", {"runs": 5}, False),
         ("full", {"variables": [2]}, False),
     ],

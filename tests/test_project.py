@@ -87,7 +87,6 @@ def test_the_committed_report_is_whole_and_its_full_cells_ship():
     records = {f"{work}_{r['notebook']}": r for work, own in works.items() for r in own}
     assert len(records) == len(select())
     for name, record in records.items():
-        allowed = {"seed", "dear_runs"} if name == "smoothing_tables1_17" else {"seed"}
-        assert record["profile"] != "quick" and record["parameters"].keys() <= allowed
+        assert record["profile"] != "quick" and record["parameters"].keys() <= {"seed"}
         if record["profile"] == "full" and record["cells"]:
             assert (FOLDER / f"{name}.csv").read_text().startswith(f"# seed {record['seed']},")

@@ -37,21 +37,12 @@ def test_the_profiles():
     assert rows.plan(rows.printed_rows(17), "default", 7).runs.tolist() == [7] * 36
 
 
-def test_dear_runs_only_lowers_the_runs_of_the_dear_rows():
-    full = rows.plan(rows.chosen_rows(rows.TABLES), "full")
-    fewer = rows.capped(full, 300)
-    assert (fewer.runs <= full.runs).all()
-    published = fewer[fewer.protocol == "as published"]
-    assert published.runs.value_counts().to_dict() == {1000: 161, 300: 103}
-    assert set(published.runs[published.table == 1]) == {1000}
-    assert set(published.runs[published.table == 17]) == {300}
-    unprinted = rows.capped(rows.failing_rows(rows.TABLES, 1000), 300)
-    assert set(zip(unprinted.landscape, unprinted.runs, strict=True)) == {
-        ("levy", 300),
-        ("ackley", 1000),
-    }
-    with pytest.raises(ValueError, match="dear_runs must be a whole number"):
-        rows.capped(full, 0)
+def test_the_radii_at_which_both_methods_fail_follow_the_tables_and_the_profile():
+    full = rows.failing_rows(rows.TABLES, "full")
+    assert full.groupby("landscape").runs.max().to_dict() == {"ackley": 1000, "levy": 200}
+    levy = rows.failing_rows([1, 4], "full", 7)
+    assert set(levy.landscape) == {"levy"} and levy.runs.tolist() == [7] * 6
+    assert rows.failing_rows([1], "quick").empty
 
 
 def test_rows_of_ones_own():

@@ -7,8 +7,8 @@ from pathlib import Path
 from hopping_lib.replication.full_run import summaries
 from hopping_lib.replication.settings import CELLS, EXECUTED
 
-#: Parameters that leave every cell of the full profile in place. A summary has its count of runs.
-SAME_CELLS = {"seed", "dear_runs"}
+#: Parameters that leave every cell of the full profile in place, at its full size.
+SAME_CELLS = {"seed"}
 
 
 def ship(out: Path) -> list[Path]:

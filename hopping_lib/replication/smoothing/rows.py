@@ -31,7 +31,8 @@ WIDE = {1: (0.4, 2.6), 4: (0.3, 6.0), 7: (0.5, 10.0), 10: (60.0, 1000.0), 15: (0
 #: Our smoothing seldom fails at the printed radii of Levy and Ackley. It does at these, which lie
 #: further out where the printed failures are: at small radii on Levy, and at both ends on Ackley.
 FAILING = {4: (0.2,), 7: (0.2, 12.0)}
-FAILING_RUNS = {4: 40, 7: 100}  # at the default profile
+#: The runs at those radii, by profile and table. Levy's are dear.
+FAILING_RUNS = {"quick": {4: 3, 7: 3}, "default": {4: 40, 7: 100}, "full": {4: 200, 7: 1000}}
 #: The radii for a landscape that the report does not have, as shares of its widest side.
 SHARES_OF_THE_BOX = (0.03, 0.06, 0.12, 0.25, 0.5)
 
@@ -42,8 +43,6 @@ SECONDS = {PUBLISHED: (1.4, 0.25), DESCRIBED: (0.2, 0.2)}
 #: The full profile as described: the CPU seconds for a row, and the fewest runs that it gets.
 FULL_SECONDS, FULL_FEWEST = 8.0, 200
 SMOKE_RUNS = 3
-#: A row is dear if the report's 1000 runs take more than about this many CPU seconds.
-DEAR_SECONDS = 30.0
 
 
 def _listed(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
@@ -116,24 +115,13 @@ def chosen_rows(
 
 def seconds_per_run(rows: pd.DataFrame) -> pd.Series:
     """Return the rough CPU time of one run of each row, going by its printed numbers if any."""
-    printed = rows.reindex(columns=["paper_searches", "paper_rate"])
-    searches = printed.paper_searches + rows.stall * (1 - printed.paper_rate)
-    searches = searches.fillna(2 * rows.stall)
+    searches = (rows.paper_searches + rows.stall * (1 - rows.paper_rate)).fillna(2 * rows.stall)
     return 1e-6 * searches * rows.dim * rows.landscape.map(PRICES).fillna(1.0)
 
 
 def affordable_runs(rows: pd.DataFrame, seconds: Any) -> pd.Series:
     """Return the runs that fit in about ``seconds`` for each row, but enough to judge."""
     return (seconds / seconds_per_run(rows) // 10 * 10).clip(MIN_RUNS, PAPER_RUNS).astype(int)
-
-
-def capped(rows: pd.DataFrame, dear_runs: int | None) -> pd.DataFrame:
-    """Return the rows with at most ``dear_runs`` for each dear one."""
-    if dear_runs is None:
-        return rows
-    dear = PAPER_RUNS * seconds_per_run(rows) > DEAR_SECONDS
-    fewer = rows.runs.clip(upper=checks.count("dear_runs", dear_runs))
-    return rows.assign(runs=np.where(dear, fewer, rows.runs))
 
 
 def plan(rows: pd.DataFrame, profile: str, runs: int | None = None) -> pd.DataFrame:
@@ -168,12 +156,11 @@ def wide_rows(tables: Iterable[int], count: int) -> pd.DataFrame:
     return rows[rows.samples != rows.dim].assign(protocol=DESCRIBED)
 
 
-def failing_rows(tables: Iterable[int], runs: int | None = None) -> pd.DataFrame:
+def failing_rows(tables: Iterable[int], profile: str, runs: int | None = None) -> pd.DataFrame:
     """Return both methods under each protocol, for those tables in `FAILING`.
 
-    Without ``runs``, each has the default profile's.
+    Without ``runs``, each has the profile's.
     """
     rows = _at_radii(FAILING, list(tables))
-    rows = rows.assign(runs=rows.table.map(FAILING_RUNS) if runs is None else runs)
-    both = [rows.assign(protocol=each) for each in (PUBLISHED, DESCRIBED)]
-    return pd.concat(both, ignore_index=True)
+    rows = rows.assign(runs=rows.table.map(FAILING_RUNS[profile]) if runs is None else runs)
+    return pd.concat([rows.assign(protocol=each) for each in (PUBLISHED, DESCRIBED)])
