@@ -31,8 +31,13 @@ WIDE = {1: (0.4, 2.6), 4: (0.3, 6.0), 7: (0.5, 10.0), 10: (60.0, 1000.0), 15: (0
 #: Our smoothing seldom fails at the printed radii of Levy and Ackley. It does at these, which lie
 #: further out where the printed failures are: at small radii on Levy, and at both ends on Ackley.
 FAILING = {4: (0.2,), 7: (0.2, 12.0)}
+SMOKE_RUNS = 3
 #: The runs at those radii, by profile and table. Levy's are dear.
-FAILING_RUNS = {"quick": {4: 3, 7: 3}, "default": {4: 40, 7: 100}, "full": {4: 200, 7: 1000}}
+FAILING_RUNS = {
+    "quick": dict.fromkeys(FAILING, SMOKE_RUNS),
+    "default": {4: 40, 7: 100},
+    "full": {4: 200, 7: 1000},
+}
 #: The radii for a landscape that the report does not have, as shares of its widest side.
 SHARES_OF_THE_BOX = (0.03, 0.06, 0.12, 0.25, 0.5)
 
@@ -42,7 +47,6 @@ PRICES = dict(zip(GROUPS, (0.28, 2.6, 0.18, 1.25, 0.28, 0.46), strict=True))
 SECONDS = {PUBLISHED: (1.4, 0.25), DESCRIBED: (0.2, 0.2)}
 #: The full profile as described: the CPU seconds for a row, and the fewest runs that it gets.
 FULL_SECONDS, FULL_FEWEST = 8.0, 200
-SMOKE_RUNS = 3
 
 
 def _listed(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any]:
