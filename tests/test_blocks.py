@@ -26,6 +26,7 @@ BLOCKED = [
     {"method": "annealing"},
     {"method": "threshold"},
     {"method": "pso", "particles": 70},
+    {"method": "pso", "particles": 70, "synchronous": True},
 ]
 each_method = pytest.mark.parametrize("options", BLOCKED, ids=str)
 

@@ -104,6 +104,33 @@ def test_pso_follows_algorithm_4(start):
     assert tally["best"] == pytest.approx(ripples(best))
 
 
+@pytest.mark.parametrize("particles", [5, 70])  # less than a block, and more
+def test_a_synchronous_swarm_moves_all_its_particles_at_once(particles):
+    options = {"rounds": 12, "inertia": 0.9, "c1": 0.7, "c2": 1.3, "speed": 2, "start": "point"}
+    options |= {"method": "pso", "x0": X0, "particles": particles}
+    _, points, rng = watch(ripples, synchronous=True, **options)
+    x, v = np.tile(X0, (particles, 1)), rng.uniform(-2, 2, (particles, 2))
+    own, tried = x, [X0]
+    for _ in range(12):
+        r1, r2 = np.moveaxis(rng.random((particles, 2, 2)), 2, 0)
+        v = 0.9 * v + 0.7 * r1 * (own - x) + 1.3 * r2 * (min(tried, key=ripples) - x)
+        x = np.clip(x + v, LOW, HIGH)
+        own = np.array([min(pair, key=ripples) for pair in zip(own, x, strict=True)])
+        tried.extend(x)
+    np.testing.assert_allclose(points, tried, atol=1e-9)
+    assert not np.allclose(watch(ripples, **options)[1], tried, atol=1e-3)
+
+
+def test_a_synchronous_swarm_makes_the_same_run_of_a_vectorised_function():
+    def rows(x):
+        return np.array([ripples(point) for point in x.T])
+
+    options = {"method": "pso", "particles": 70, "rounds": 20, "synchronous": True, "seed": 0}
+    plain = hl.minimize(ripples, BOX, **options)
+    vectorised = hl.minimize(rows, BOX, vectorized=True, **options)
+    pd.testing.assert_frame_equal(vectorised.history, plain.history)
+
+
 @pytest.mark.parametrize(
     "schedule", [{"temperature": 0.05}, {"temperature": (0.5, 0.05), "cooling": 0.998}]
 )

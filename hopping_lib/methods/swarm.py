@@ -1,4 +1,8 @@
-"""Particle swarm optimisation (Algorithm 4 of the pinball thesis)."""
+"""Particle swarm optimisation (Algorithm 4 of the pinball thesis).
+
+In Algorithm 4, a particle that finds a new best point draws the very next one towards it. In a
+*synchronous* swarm, as in the thesis's script, the others learn of it only in the next round.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -25,8 +29,8 @@ from hopping_lib.engine.references import by_reference
 from hopping_lib.engine.vectors import copy
 from hopping_lib.methods.schedule import planned_rounds
 
-#: How many particles are moved before they are evaluated. A new leader sends the rest back,
-#: so a whole block moves only after a round that had none.
+#: How many particles are moved before they are evaluated. Unless the swarm is synchronous, a new
+#: leader sends the rest back, so a whole block moves only after a round that had none.
 _AHEAD = 16
 
 
@@ -38,7 +42,9 @@ class Swarm(NamedTuple):
     c1: float
     c2: float
     together: bool
+    synchronous: bool
     speed: Vector
+    leader: Vector  # the swarm's best point, as far as the particles know
     position: Matrix
     velocity: Matrix
     own_best: Matrix
@@ -75,7 +81,7 @@ def _release(objective: Objective, ledger: Ledger, s: Swarm, rng: Generator) -> 
 def _offer_moves(objective: Objective, s: Swarm, first: int, n: int) -> None:
     """Offer the next positions of ``n`` particles, from ``first`` on (lines 9 and 10)."""
     for i in range(s.x.size):
-        leader = objective.leader[i]  # the objective keeps the swarm's best point
+        leader = s.leader[i]
         for j in range(0, n, WIDTH):
             p = (i, first + j)
             x = load(s.position, p)
@@ -91,10 +97,13 @@ def _offer_moves(objective: Objective, s: Swarm, first: int, n: int) -> None:
 def _move(objective: Objective, s: Swarm, first: int, ahead: int) -> int:
     """Move some particles, from ``first`` on, until one takes the lead; return how many.
 
-    A batched function has counted the whole block by then, so all of its particles move.
+    The whole block moves if the swarm is synchronous, or if a batched function has counted it.
     """
+    if first == 0 or not s.synchronous:
+        copy(objective.leader, s.leader)  # the objective keeps the best point so far
     points = objective.block.points
-    n = min(BLOCK if objective.control.batched else ahead, s.own_value.size - first)
+    whole_block = s.synchronous or objective.control.batched != 0
+    n = min(BLOCK if whole_block else ahead, s.own_value.size - first)
     _offer_moves(objective, s, first, n)
     best = objective.tally.best
     for j in range(n):
@@ -103,7 +112,7 @@ def _move(objective: Objective, s: Swarm, first: int, ahead: int) -> int:
             s.own_value[p] = value
             for i in range(len(points)):
                 s.own_best[i, p] = points[i, j]
-        if value < best:
+        if value < best and not s.synchronous:
             n = j + 1
             break
     for i in range(len(points)):
@@ -146,6 +155,7 @@ def pso(
     c2: float = 1.5,
     start: str = "uniform",
     speed: Any = None,
+    synchronous: bool = False,
 ) -> Swarm:
     """Pull each particle towards its own best point (``c1``) and the swarm's (``c2``)."""
     dim = problem.dim
@@ -157,7 +167,9 @@ def pso(
         c1=checks.number("c1", c1, 0, 1e6),
         c2=checks.number("c2", c2, 0, 1e6),
         together=bool(checks.choice("start", start, ("uniform", "point"))),
+        synchronous=checks.flag("synchronous", synchronous),
         speed=0.1 * problem.width if speed is None else checks.per_axis("speed", speed, dim),
+        leader=np.empty(dim),
         position=np.zeros((dim, particles + WIDTH)),
         velocity=np.zeros((dim, particles + WIDTH)),
         own_best=np.zeros((dim, particles + WIDTH)),

@@ -1,7 +1,7 @@
 """The protocols of the Buggy Pinball thesis: its test bed and settings.
 
 Both protocols use Tables A.1 to A.4 and score the state in which a run ends. `DIFFERENCES`
-lists the two things in which they differ.
+lists the things in which they differ.
 """
 
 import functools
@@ -41,6 +41,8 @@ LANDSCAPES = tuple(SCRIPT_LIMITS)
 #: Sums of squares, which no rounding takes below 0. A swarm ends at its best point, so once that is
 #: exactly 0 its further rounds can change nothing, and they are not computed.
 _NEVER_NEGATIVE = ("rastrigin", "sphere")
+#: What makes the swarm of Algorithm 4 into that of the thesis's script.
+_SCRIPT_SWARM = {"c1": 0.0, "start": "point", "synchronous": True}
 ROW = ["landscape", "variables"]
 DIFFERENCES = (
     Difference(
@@ -49,6 +51,13 @@ DIFFERENCES = (
         "All particles start at one point, and none is drawn to its own best.",
         DOCUMENTED,
         "In the thesis's script, a particle's best position is an alias of its current one.",
+    ),
+    Difference(
+        "The swarm learns of a new best point",
+        "after each particle",
+        "once a round",
+        DOCUMENTED,
+        "The thesis's script evaluates every particle before it moves any.",
     ),
     Difference(
         "A run is accurate below",
@@ -134,7 +143,7 @@ def options(
         own = {"threshold": schedule("threshold"), "radius": row["radius"]}
     else:
         own = {key: row[key] for key in ("particles", "inertia", "c1", "c2")} | {"speed": 1.0}
-        own |= {"c1": 0.0, "start": "point"} if protocol == PUBLISHED else {}
+        own |= _SCRIPT_SWARM if protocol == PUBLISHED else {}
     return {"method": method, "rounds": math.ceil(round(share * row["rounds"], 6)), **own}
 
 
