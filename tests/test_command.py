@@ -10,9 +10,11 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from hopping_lib.commands import runner
 from hopping_lib.commands.catalogue import parse_value, select
 from hopping_lib.commands.cli import main
 from hopping_lib.replication import paths
+from hopping_lib.replication.settings import VARIABLE
 
 GOOD = """
 import json, sys
@@ -28,6 +30,17 @@ import os
 print("from Python σ")
 os.write(2, b"from C")
 os._exit(7)
+"""
+CHEAP = f"""
+import json, os, pathlib
+pathlib.Path(json.loads(os.environ["{VARIABLE}"])["out"], "made.txt").touch()
+"""
+# The kernel says that the cell is done, and only some seconds later that its output is complete.
+LATE = """
+import time
+kernel = get_ipython().kernel
+publish = kernel._publish_status
+kernel._publish_status = lambda *a, **k: (time.sleep(5), publish(*a, **k))
 """
 
 
@@ -99,6 +112,17 @@ def test_parameters_kernel_store_and_failures(project, tmp_path, monkeypatch, ca
     assert "from Python σ\n    from C" in errors
     assert all(Path(name).is_file() for name in re.findall(r"(?:is|all) in (.*?):?$", errors, re.M))
     assert (out / "explore/result.csv").read_text() == fresh
+
+
+def test_output_that_comes_late_is_awaited_and_never_stops_the_others(project, monkeypatch, capsys):
+    project("late", CHEAP + LATE, ["made.txt"])
+    assert reproduce() == 0
+
+    monkeypatch.setattr(runner, "OUTPUT_PATIENCE", 4)
+    project("other", CHEAP, ["made.txt"])
+    assert reproduce() == 1
+    printed = capsys.readouterr()
+    assert "explore/late failed in cell [3]" in printed.err and "explore/other done" in printed.out
 
 
 def test_a_smaller_profile_keeps_nothing_of_a_larger_one(project, capsys):

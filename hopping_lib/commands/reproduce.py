@@ -108,7 +108,8 @@ def reproduce(arguments: argparse.Namespace) -> int:
         workers = cores // lanes
     out, began, failures = _output_folder(arguments.out), time.monotonic(), []
     settings = Settings(None, str(out / ".store"), arguments.fresh, workers, arguments.scheduler)
-    print(f"Running {len(notebooks)} notebooks at the {profile} profile into {out}", flush=True)
+    chosen = f"{len(notebooks)} notebook{'s' * (len(notebooks) != 1)}"
+    print(f"Running {chosen} at the {profile} profile into {out}", flush=True)
     with own_kernel() as kernel, ThreadPoolExecutor(lanes) as pool:
         runner = Runner(out, kernel, settings)
         try:

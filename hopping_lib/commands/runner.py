@@ -26,6 +26,8 @@ from hopping_lib.runs.progress import UNATTENDED
 _ECHO = ["--IPKernelApp.quiet=False", "--IPKernelApp.capture_fd_output=False"]
 _UNBUFFERED = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "PYTHONFAULTHANDLER": "1"}
 _LAST_LINES = 12
+#: The seconds that a finished cell's output may take to arrive. A busy machine can miss the usual 4.
+OUTPUT_PATIENCE = 600
 
 
 class NotebookError(RuntimeError):
@@ -84,6 +86,7 @@ class Runner:
                     kernel_name=self.kernel,
                     km=manager,
                     progress_bar=False,
+                    iopub_timeout=OUTPUT_PATIENCE,
                     request_save_on_cell_execute=False,
                     stderr_file=sys.stderr,
                     on_cell_execute=lambda **_: begun.append(log.stat().st_size),
@@ -93,7 +96,7 @@ class Runner:
                     f"{notebook.name} failed in cell [{error.exec_count}]: {error.ename}: "
                     f"{error.evalue}\nThe traceback is in {executed}"
                 ) from None
-            except RuntimeError as error:
+            except (RuntimeError, TimeoutError) as error:
                 where = f"in cell [{len(begun)}]" if begun else "to start"
                 words = _last_words(manager, log, min(begun, default=0))
                 raise NotebookError(f"{notebook.name} failed {where}: {error}. {words}") from None
