@@ -90,7 +90,7 @@ class Experiment:
     def by_dimension(self, dimensions: Any = None, cap: int | None = None) -> pd.DataFrame:
         """Run the scalable landscapes; rows not in ``variables`` get about ``cap`` evaluations."""
         dimensions = self._sized(dimensions, [1, 2], DIMENSIONS)
-        most = self.study.size(cap, quick=10_000, default=100_000, full=300_000)
+        most = self.study.size(cap, quick=10_000, default=50_000, full=300_000)
         rows = self._rows(dimensions)
         if not rows:
             raise ValueError(f"Table 4.2 has no row of {self.landscapes} with {dimensions=}")

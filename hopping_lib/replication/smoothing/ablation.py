@@ -26,7 +26,7 @@ TRIALS: dict[str, Callable[[float], dict[str, Any]]] = {
     "10 corrections": lambda r: {"local_options": LOCAL_OPTIONS | {"maxcor": 10}},
     "periodic box": lambda r: {"boundary": "periodic"},
 }
-SECONDS = 0.3  # for one trial of one row, unless the runs are given
+SECONDS = 0.15  # for one trial of one row, unless the runs are given
 DEAR = 1.5  # the seconds for the fewest runs, above which a row is left out
 UNEXPLAINED, CHANCE = "unexplained", "not repeated on fresh seeds"
 

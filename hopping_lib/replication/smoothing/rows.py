@@ -44,7 +44,7 @@ SHARES_OF_THE_BOX = (0.03, 0.06, 0.12, 0.25, 0.5)
 #: Rough microseconds per local search and variable. Constants, so run counts are the same anywhere.
 PRICES = dict(zip(GROUPS, (0.28, 2.6, 0.18, 1.25, 0.28, 0.46), strict=True))
 #: The CPU seconds that the default profile gives an informative row, and any other.
-SECONDS = {PUBLISHED: (1.4, 0.25), DESCRIBED: (0.2, 0.2)}
+SECONDS = {PUBLISHED: (1.0, 0.2), DESCRIBED: (0.15, 0.15)}
 #: The full profile as described: the CPU seconds for a row, and the fewest runs that it gets.
 FULL_SECONDS, FULL_FEWEST = 8.0, 200
 
