@@ -92,7 +92,8 @@ def _aliases(notebook: Notebook) -> set[str]:
     if notebook.name == TOUR:
         return {TOUR, "tour"}
     stems = {notebook.path.stem, *(Path(file).stem for file in notebook.outputs)}
-    stems |= {stem.partition("_")[0] for stem in stems} | set(notebook.outputs)
+    starts = {stem[:end] for stem in stems for end, letter in enumerate(stem) if letter == "_"}
+    stems |= starts | set(notebook.outputs)
     return {notebook.work, *stems, *(f"{notebook.work}/{stem}" for stem in stems)}
 
 
