@@ -214,5 +214,6 @@ def test_values(text, value):
 def test_ways_to_name_a_notebook():
     for name in ("fig5_8_dimension", "skipping/fig8", "skipping/fig5_8_dimension.ipynb"):
         assert [notebook.name for notebook in select([name])] == ["skipping/fig5_8_dimension"]
-    assert [notebook.name for notebook in select(["table4_2"])] == ["pinball/table4_2_comparison"]
+    for name in ("table4_2", "tablesB_tukey"):
+        assert [notebook.name for notebook in select([name])] == ["pinball/table4_2_comparison"]
     assert {notebook.work for notebook in select(["skipping"])} == {"skipping"}

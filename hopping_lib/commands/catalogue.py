@@ -93,7 +93,7 @@ def _aliases(notebook: Notebook) -> set[str]:
         return {TOUR, "tour"}
     stems = {notebook.path.stem, *(Path(file).stem for file in notebook.outputs)}
     starts = {stem[:end] for stem in stems for end, letter in enumerate(stem) if letter == "_"}
-    stems |= starts | set(notebook.outputs)
+    stems = {name.lower() for name in (*stems, *starts, *notebook.outputs)}
     return {notebook.work, *stems, *(f"{notebook.work}/{stem}" for stem in stems)}
 
 
