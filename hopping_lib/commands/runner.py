@@ -26,7 +26,7 @@ from hopping_lib.runs.progress import UNATTENDED
 _ECHO = ["--IPKernelApp.quiet=False", "--IPKernelApp.capture_fd_output=False"]
 _UNBUFFERED = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "PYTHONFAULTHANDLER": "1"}
 _LAST_LINES = 12
-#: The seconds that a finished cell's output may take to arrive. A busy machine can miss the usual 4.
+#: Seconds that a finished cell's output may take to arrive. A busy machine can miss papermill's 4.
 OUTPUT_PATIENCE = 600
 
 
